@@ -1,0 +1,1 @@
+"""Joins a source to the filters: channels, history, retuning, push and validation."""

@@ -1,0 +1,1 @@
+"""The model and its file, discretisation, Riccati and Lyapunov equations, analysis of a gain."""

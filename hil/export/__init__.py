@@ -1,0 +1,1 @@
+"""C headers, tables and reports."""

@@ -1,0 +1,1 @@
+"""Ports, reconnecting, device commands and recordings."""

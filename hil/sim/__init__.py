@@ -1,0 +1,1 @@
+"""A simulated plant, and a device that speaks the real protocol."""
