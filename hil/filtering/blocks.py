@@ -69,7 +69,7 @@ class Samples(Block):
             interval[1:] = np.diff(stamps)
         restart = interval < 0
         interval[restart] = dt
-        seconds = np.arange(count) * dt if t is None else np.cumsum(interval) - dt
+        seconds = np.arange(count, dtype=np.float64) * dt if t is None else np.cumsum(interval) - dt
         return cls(seconds, interval, restart, inputs, np.where(np.isfinite(measured), measured, np.nan))
 
     def steps(self, dt: float) -> Integers:
