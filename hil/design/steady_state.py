@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from hil.arrays import Complexes, Floats, frozen
+from hil.design.flow import measurement_update
 from hil.design.model import Model
-from hil.errors import ModelError
+from hil.design.precise import Matrix, digits
+from hil.design.refusal import discrete_problem, out_of_range, solve_or_refuse
 
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
-    """A constant-gain filter, x+ = x- + L (z - C x- - D u), with the covariances it settles to."""
+    """A constant-gain filter, x+ = x- + L (z - C x- - D u), with the covariances it settles to.
+
+    `L_predictor` is A L, the gain of x-[k+1] = A x-[k] + B u + L_predictor (z - C x- - D u).
+    `poles` are the eigenvalues of A (I - L C), slowest first.
+    """
 
     L: Floats
     L_predictor: Floats
@@ -24,17 +29,23 @@ class SteadyState:
 
 
 def steady_state(model: Model) -> SteadyState:
-    d = model.discrete
-    try:
-        P = solve_discrete_are(d.A.T, d.C.T, d.Q, d.R)
-    except np.linalg.LinAlgError as error:
-        raise ModelError(f"The model has no steady state: {error}", kind="marginal") from None
-    S = d.C @ P @ d.C.T + d.R
-    L = np.linalg.solve(S, d.C @ P).T
-    keep = np.eye(len(P)) - L @ d.C
-    poles = np.linalg.eigvals(d.A @ keep).astype(np.complex128)
-    radius = float(np.abs(poles).max())
-    if radius >= 1 - 1e-9:
-        raise ModelError("The model has no steady state. Add process noise.", kind="marginal")
-    P_post = keep @ P @ keep.T + L @ d.R @ L.T
-    return SteadyState(frozen(L), frozen(d.A @ L), frozen(P), frozen(P_post), frozen(S), poles, radius)
+    """Solves P- = A P- A' - A P- C' inv(C P- C' + R) C P- A' + Q, and gives L = P- C' inv(S).
+
+    Raises `ModelError`, of kind `undetectable`, `marginal` or `invalid`, if there is no stable solution.
+    """
+    problem = discrete_problem(model)
+    P, poles = solve_or_refuse(model, problem)
+    with digits():
+        L, P_post, S = measurement_update(P, problem.C, problem.R)
+        return constant_gain_filter(problem.A, L, P, P_post, S, poles)
+
+
+def constant_gain_filter(
+    A: Matrix, L: Matrix, P_prior: Matrix, P_post: Matrix, S: Matrix, poles: Complexes
+) -> SteadyState:
+    """Rounds a design to float64."""
+    matrices = [frozen(matrix) + 0.0 for matrix in (L, A @ L, P_prior, P_post, S)]  # no negative zeros
+    if not all(np.isfinite(matrix).all() for matrix in matrices):
+        raise out_of_range()
+    gain, predictor, prior, post, innovation = map(frozen, matrices)
+    return SteadyState(gain, predictor, prior, post, innovation, poles, float(abs(poles[0])))
