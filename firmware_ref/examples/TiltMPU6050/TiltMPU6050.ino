@@ -1,0 +1,70 @@
+// Roll angle from an MPU6050: the gyroscope drives the prediction and the accelerometer corrects it.
+// On an Uno, wire SDA to A4 and SCL to A5. It holds within 180 degrees of level, where the angle wraps.
+//
+//     hil gui tilt PORT
+//
+// tilt.h was written by: hil export tilt -o tilt.h
+
+#include <HilKalman.h>
+#include <Wire.h>
+
+#include "tilt.h"
+
+const uint8_t MPU6050 = 0x68;  // with AD0 low
+const uint8_t ACCEL_YOUT_H = 0x3D, PWR_MGMT_1 = 0x6B;
+const uint8_t AWAKE_ON_GYRO_CLOCK = 0x01;
+const float COUNTS_PER_DEGREE_PER_SECOND = 131;  // on the power-up range of 250 degrees a second
+
+HilKalman<TILT_STATES, TILT_INPUTS, TILT_OUTPUTS> filter(tilt_model, Serial);
+bool awake = false, complained = false;
+
+bool wake() {
+    Wire.beginTransmission(MPU6050);
+    Wire.write(PWR_MGMT_1);
+    Wire.write(AWAKE_ON_GYRO_CLOCK);
+    return Wire.endTransmission() == 0;
+}
+
+int16_t readWord() {
+    const uint16_t high = Wire.read();
+    return (int16_t)(high << 8 | Wire.read());
+}
+
+// Leaves both values alone unless there is a reading.
+bool measure(float &rate, float &angle) {
+    Wire.beginTransmission(MPU6050);
+    Wire.write(ACCEL_YOUT_H);
+    if (Wire.endTransmission(false) != 0 || Wire.requestFrom(MPU6050, (uint8_t)8) != 8) return false;
+    const int16_t ay = readWord(), az = readWord();
+    readWord();  // temperature
+    const int16_t gx = readWord();
+    if (ay == 0 && az == 0 && gx == 0) return false;  // what it reads after losing power, asleep
+    rate = gx / COUNTS_PER_DEGREE_PER_SECOND;
+    angle = degrees(atan2(ay, az));
+    return true;
+}
+
+void setup() {
+    Serial.begin(115200);
+    Wire.begin();
+    Wire.setClock(400000);
+#ifdef WIRE_HAS_TIMEOUT
+    Wire.setWireTimeout(3000, true);  // a loose wire must not hang the loop
+#endif
+#ifdef HIL_HAS_EEPROM
+    filter.begin("TiltMPU6050", HilEeprom<>::storage());
+#else
+    filter.begin("TiltMPU6050");
+#endif
+}
+
+void loop() {
+    if (filter.due()) {
+        float rate = NAN, angle = NAN;  // missing, unless the sensor answers
+        awake = (awake || wake()) && measure(rate, angle);
+        filter.step(&rate, &angle);
+        if (!awake && !complained) filter.console().println(F("No reading from the MPU6050 yet. Check its wiring."));
+        complained = !awake;
+    }
+    filter.poll();
+}

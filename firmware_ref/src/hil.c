@@ -1,0 +1,104 @@
+/* The device's memory, and everything that is shared with an interrupt: the step and the switch. */
+#include "hil_private.h"
+
+enum { MAX_CAPACITY = 254 };
+
+/* Set in `selected`, beside the index of the running set, until a step has used that set. */
+enum { UNUSED_SO_FAR = 2 };
+
+#ifndef __GNUC__
+static void nothing(void) {}
+void (*volatile hil_opaque_call_)(void) = nothing;
+#endif
+
+static float *take(float **memory, size_t words) {
+    float *start = *memory;
+    *memory += words;
+    return start;
+}
+
+static uint8_t capacity_of(const hil_config *config) {
+    const size_t n = config->model->n, m = config->model->m, p = config->model->p;
+    size_t capacity = 0;
+    while (capacity < MAX_CAPACITY &&
+           HIL_MEMORY_WORDS(n, m, p, capacity + 1) <= config->memory_size / sizeof(float))
+        capacity++;
+    return (uint8_t)capacity;
+}
+
+bool hil_init_(hil_device *device, const hil_config *config, hil_handler_ *tune) {
+    const hil_model *model = config->model;
+    const size_t n = model->n, m = model->m, p = model->p;
+    float *memory = config->memory;
+
+    memset(device, 0, sizeof *device);
+    device->capacity = capacity_of(config);
+    if (device->capacity == 0) return false;
+    memset(memory, 0, config->memory_size);
+    device->config = *config;
+    device->tune = tune;
+    device->gain_bytes = (uint16_t)(sizeof(float) * HIL_GAIN_WORDS(n, m, p));
+    device->record_words = (uint8_t)(HIL_STAMP_WORDS_ + m + p + n);
+    device->x_offset = (uint8_t)(m + p);
+
+    device->sets[0].gains = take(&memory, HIL_GAIN_WORDS(n, m, p));
+    device->sets[1].gains = take(&memory, HIL_GAIN_WORDS(n, m, p));
+    device->command.body = (uint8_t *)take(&memory, HIL_COMMAND_WORDS_(m, p));
+    device->command.room = (uint8_t)(sizeof(float) * HIL_COMMAND_WORDS_(m, p));
+    device->reply.body = (uint8_t *)take(&memory, HIL_REPLY_WORDS_(n));
+    device->injection.sample = take(&memory, m + p + n);
+    device->queue = take(&memory, (device->capacity + 1u) * device->record_words);
+    device->frame.bytes = (uint8_t *)memory;
+
+    device->latest = device->queue + HIL_STAMP_WORDS_;
+    memcpy(device->queue + HIL_STAMP_WORDS_ + m + p, model->x0, n * sizeof(float));
+    memcpy(device->sets[0].gains, model->gains, device->gain_bytes);
+    hil_store_load_(device);
+    device->sets[0].id = hil_crc_(0, device->sets[0].gains, device->gain_bytes);
+    return true;
+}
+
+/* The filter works in the queue itself, from one record into the next, so nothing is copied. When
+ * the queue is full the head stays put, and the link later finds a gap in the numbers. */
+const float *hil_step(hil_device *device, const float *u, const float *z, uint32_t now_us) {
+    const uint32_t number = device->count;
+    const hil_set_ *set = hil_running(device);
+    float *record = hil_record(device, device->head);
+    const float *last = device->latest;
+    const bool predict = device->started;
+    const uint8_t after = hil_after(device, device->head);
+
+    if (device->selected & UNUSED_SO_FAR) {
+        device->selected &= 1;
+        device->first_use = number;
+    }
+    memcpy(record + 0, &number, sizeof number);
+    memcpy(record + 1, &now_us, sizeof now_us);
+    memcpy(record + 2, &set->id, sizeof set->id);
+    device->count = number + 1;
+    device->latest = record + HIL_STAMP_WORDS_;
+    device->started = true;
+    if (after != device->tail) device->head = after; /* early, but the link cannot run until we return */
+    return hil_advance(device, set->gains, last, record + HIL_STAMP_WORDS_, u, z, predict);
+}
+
+/* One byte makes the switch. A step may come at any point after it and tear our reading of `count`,
+ * but that step has then noted its own number. */
+void hil_switch_sets_(hil_device *device) {
+    HIL_BARRIER();
+    device->selected = (uint8_t)((~device->selected & 1) | UNUSED_SO_FAR);
+    device->applied_at = device->count;
+    if (!(device->selected & UNUSED_SO_FAR)) device->applied_at = device->first_use;
+    HIL_BARRIER();
+}
+
+uint8_t hil_check_gains_(const hil_device *device, const float *gains) {
+    for (size_t i = 0; i < device->gain_bytes / sizeof(float); i++)
+        if (!hil_finite_(gains[i])) return HIL_NOT_FINITE;
+    if (gains[0] <= 0) return HIL_NOT_FINITE;
+    if (!device->config.follows_dt && hil_u32(gains) != hil_u32(device->config.model->gains))
+        return HIL_FIXED_RATE;
+    return HIL_OK;
+}
+
+float hil_dt(const hil_device *device) { return device->sets[device->selected & 1].gains[0]; }

@@ -1,0 +1,243 @@
+"""Builds the firmware and runs it: on this machine, on an Uno in simavr, and on an STM32F405 in QEMU.
+
+    with running("host", model) as device:
+        serial.Serial(device.port)
+
+For a planted fault, pass `L=`, or `header=demo_header(wrong_model, L, plant=true_model)`.
+A missing toolchain is a failure. Builds are kept in build/firmware under a hash of what went into
+them, so they are shared between tests, workers and runs, and never stale.
+"""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+import tty
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from hil.design.model_file import ModelFile
+from hil.design.steady_state import steady_state
+from hil.export.c_header import c_header
+
+ROOT = Path(__file__).resolve().parents[2]
+FIRMWARE = ROOT / "firmware_ref"
+HARNESSES = Path(__file__).parent / "c"
+LIBRARY = sorted((FIRMWARE / "src").glob("*.c"))
+STM32 = FIRMWARE / "ports" / "stm32f4"
+TARGETS = ("host", "uno", "stm32")
+
+WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Werror"]
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+COMPILERS = {
+    "host": ["gcc", "-O1", "-g", *SANITIZERS],
+    "uno": ["avr-gcc", "-mmcu=atmega328p", "-DF_CPU=16000000UL", "-Os"],
+    "stm32": [
+        "arm-none-eabi-gcc",
+        "-mcpu=cortex-m4",
+        "-mthumb",
+        "-mfloat-abi=hard",
+        "-mfpu=fpv4-sp-d16",
+        "-Os",
+    ],
+}
+QEMU = ["qemu-system-arm", "-M", "netduinoplus2", "-display", "none", "-monitor", "none", "-semihosting"]
+PACKAGES = (
+    "gcc g++ make cmake qemu-system-arm gcc-arm-none-eabi libnewlib-arm-none-eabi libsimavr-dev libelf-dev "
+    "gcc-avr avr-libc arduino-core-avr arduino-builder"
+)
+
+
+def call(command, **options):
+    """Runs a tool to its end and returns what it printed, as bytes."""
+    assert shutil.which(command[0]), f"{command[0]} is missing. Run: sudo apt-get install {PACKAGES}"
+    result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, **options)
+    output = (result.stdout[-4000:] + result.stderr[-8000:]).decode(errors="replace")
+    assert result.returncode == 0, f"{command[0]} ended with {result.returncode}:\n{output}"
+    return result.stdout
+
+
+@cache
+def _sources_digest():
+    paths = sorted(
+        path for folder in (FIRMWARE / "src", FIRMWARE / "ports", HARNESSES) for path in folder.rglob("*")
+    )
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
+
+
+def _built(product, files, command):
+    """Writes `files` to a folder of their own and runs `command` there, unless that was done before."""
+    key = hashlib.sha256(repr((_sources_digest(), files, command)).encode()).hexdigest()[:20]
+    folder = ROOT / "build" / "firmware" / key
+    (folder / "out").mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "done").exists():
+            for name, text in files.items():
+                (folder / name).parent.mkdir(exist_ok=True)
+                (folder / name).write_text(text, encoding="utf-8")
+            call([str(word).replace("{folder}", str(folder)) for word in command], cwd=folder)
+            (folder / "done").touch()
+    return folder / product
+
+
+def build_c(target, sources, files, flags=()):
+    """A program from C `sources`: paths, or names in `files`, which maps names to their text."""
+    if target == "stm32":
+        sources = [*sources, STM32 / "startup.c", STM32 / "uart.c"]
+        flags = [
+            *flags,
+            "-DHIL_QEMU",
+            f"-I{STM32}",
+            f"-T{STM32 / 'stm32f405.ld'}",
+            "-nostartfiles",
+            "--specs=nano.specs",
+        ]
+    common = [
+        "-std=c99",
+        *WARNINGS,
+        "-ffunction-sections",
+        "-Wl,--gc-sections",
+        "-I.",
+        f"-I{FIRMWARE / 'src'}",
+    ]
+    return _built("program", files, [*COMPILERS[target], *common, *flags, *sources, "-lm", "-o", "program"])
+
+
+def build_sketch(source, files=None):
+    """An ELF for the Uno from a sketch's text, with the real Arduino core. `files` lie beside it."""
+    files = {"sketch/sketch.ino": source, **{f"sketch/{name}": text for name, text in (files or {}).items()}}
+    command = ["arduino-builder", "-compile", "-fqbn", "arduino:avr:uno", "-build-path", "{folder}/out"]
+    command += ["-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder"]
+    command += ["-tools", "/usr/share/arduino/hardware", "-libraries", _arduino_libraries()]
+    command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__", "sketch/sketch.ino"]
+    return _built("out/sketch.ino.elf", files, command)
+
+
+def _arduino_libraries():
+    return _built("out", {}, ["ln", "-sfn", FIRMWARE, "out/HilKalman"])
+
+
+def example(name):
+    """The arguments of `build_sketch` for one of the library's examples."""
+    folder = FIRMWARE / "examples" / name
+    return (folder / f"{name}.ino").read_text(), {path.name: path.read_text() for path in folder.glob("*.h")}
+
+
+def demo_header(model="spring-mass-damper", L=None, *, plant=None):
+    """The ports' demo.h. They simulate `plant`, if given, and otherwise the filter's own model."""
+    model = ModelFile.open(model).model if isinstance(model, str) else model
+    L = steady_state(model).L if L is None else L
+    header = c_header(model, L, "demo")
+    if plant is not None:
+        header += c_header(plant, L, "truth") + "#define demo_plant truth_plant\n"
+    return header
+
+
+def build(target, header, *, read_only=False):
+    """A target's port, which streams a simulated plant. An Uno has the RAM for about five states."""
+    if target == "uno":
+        source, _ = example("SimulatedPlant")
+        return build_sketch("#define HIL_READ_ONLY 1\n" * read_only + source, {"demo.h": header})
+    port = (
+        [FIRMWARE / "ports/host/main.c"] if target == "host" else [STM32 / "main.c", STM32 / "flash_qemu.c"]
+    )
+    return build_c(target, [*LIBRARY, *port], {"demo.h": header}, ["-DHIL_READ_ONLY"] * read_only)
+
+
+def uno_simulator():
+    flags = ["-O2", "-Wall", "-Werror", "-isystem", "/usr/include/simavr", "-lsimavr", "-lelf"]
+    return _built("program", {}, ["gcc", HARNESSES / "uno_simulator.c", *flags, "-o", "program"])
+
+
+def uno_output(program, seconds, *options):
+    """All that an Uno sends in that much simulated time, at full speed. See c/uno_simulator.c for options."""
+    return call([uno_simulator(), program, "-t", str(seconds), *options])
+
+
+def output_of(target, program):
+    """All that a program built on c/console.h prints before it stops."""
+    if target == "uno":
+        return uno_output(program, 600)
+    if target == "stm32":
+        return call([*QEMU, "-icount", "shift=6", "-serial", "stdio", "-kernel", program], timeout=120)
+    return call([program])
+
+
+class Device:
+    """A running program behind the pseudo-terminal `port`, with its EEPROM or flash in the file `storage`."""
+
+    def __init__(self, target, program, folder, options):
+        self._near_end, self._far_end = os.openpty()
+        tty.setraw(self._far_end)
+        self.port = os.ttyname(self._far_end)
+        self.storage = folder / "storage.bin"
+        self._log = folder / "log"
+        self._target, self._options = target, options
+        self._start(program)
+
+    def _command(self):
+        end = str(self._near_end)
+        if self._target == "host":
+            return [self._program, "-d", end, "-s", self.storage]
+        if self._target == "uno":
+            return [uno_simulator(), self._program, "-d", end, "-e", self.storage]
+        serial = [
+            "-add-fd",
+            f"fd={end},set=1",
+            "-chardev",
+            "serial,id=s,path=/dev/fdset/1",
+            "-serial",
+            "chardev:s",
+        ]
+        assert shutil.which(QEMU[0]), f"QEMU is missing. Run: sudo apt-get install {PACKAGES}"
+        return [*QEMU, *serial, "-kernel", self._program]
+
+    def _start(self, program):
+        self._program = program
+        with self._log.open("wb") as log:
+            self._process = subprocess.Popen(
+                [*self._command(), *self._options],
+                pass_fds=[self._near_end],
+                cwd=self.storage.parent,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+
+    def _stop(self):
+        status = self._process.poll()
+        self._process.kill()
+        self._process.wait()
+        assert status is None, f"The firmware stopped with {status}:\n{self._log.read_text(errors='replace')}"
+
+    def reset(self, program=None):
+        """Cuts the power and restores it, on the same port and storage, perhaps with new firmware."""
+        self._stop()
+        self._start(program or self._program)
+
+    def close(self):
+        try:
+            self._stop()
+        finally:
+            os.close(self._near_end)
+            os.close(self._far_end)
+
+
+@contextmanager
+def run(target, program, *options):
+    """Runs a program that is already built, such as `run("uno", build_sketch(text))`, in real time."""
+    with tempfile.TemporaryDirectory(prefix="hil-firmware-") as folder:
+        device = Device(target, program, Path(folder), options)
+        try:
+            yield device
+        finally:
+            device.close()
+
+
+def running(target, model="spring-mass-damper", L=None, *, header=None, read_only=False):
+    """Builds and runs a port for a model, or a built-in one by name, with its designed gain or `L`."""
+    return run(target, build(target, header or demo_header(model, L), read_only=read_only))
