@@ -1,0 +1,44 @@
+"""Finding the rate that a board sends at."""
+
+import contextlib
+import time
+from collections.abc import Callable
+
+from hil.errors import HilError, LinkError
+from hil.link.commands import FIRST_FRAME_SECONDS, silence_message
+from hil.link.discovery import COMMON_BAUDS, DEFAULT_BAUD
+from hil.link.port import Port, PortSettings
+from hil.wire.stream import StreamDecoder
+from hil.wire.text import TextOptions
+
+_LISTEN_SECONDS = 1.2
+_ENOUGH_BYTES = 9000  # two of the longest frames
+_PRINTABLE = bytes(range(32, 127)) + b"\t\r\n\x1b"
+
+
+def find_baud(settings: PortSettings, trying: Callable[[int], None] = lambda baud: None) -> int:
+    """The first common rate at which frames or readable lines arrive. `trying` may raise, to cancel."""
+    with contextlib.closing(Port(settings)) as port:
+        deadline = time.monotonic() + FIRST_FRAME_SECONDS
+        while not port.read(0.1):
+            trying(settings.baud)
+            if time.monotonic() > deadline:
+                raise LinkError(silence_message(FIRST_FRAME_SECONDS), kind="silent")
+        for baud in sorted(COMMON_BAUDS, key=lambda baud: baud not in (9600, DEFAULT_BAUD)):
+            trying(baud)
+            with contextlib.suppress(HilError):  # not every adapter has every rate
+                port.set_baud(baud)
+                if _makes_sense(port):
+                    return baud
+    raise LinkError("No common baud rate gives frames or readable lines. Look up the rate in the firmware.")
+
+
+def _makes_sense(port: Port) -> bool:
+    decoder, heard = StreamDecoder(TextOptions()), b""
+    deadline = time.monotonic() + _LISTEN_SECONDS
+    while time.monotonic() < deadline and len(heard) < _ENOUGH_BYTES and not decoder.binary:
+        data = port.read(0.05)
+        decoder.feed(data)
+        heard += data
+    readable = len(heard.translate(None, _PRINTABLE)) < 0.15 * len(heard)
+    return decoder.binary or (readable and len(heard) > 3 and any(end in heard for end in (b"\n", b"\r")))

@@ -1,0 +1,73 @@
+"""Sources that are files: a log, and a recording played back."""
+
+import time
+from pathlib import Path
+
+from hil.files import reporting
+from hil.link.arrivals import Arrival, Chunk
+from hil.link.recording import Recording
+
+_BLOCK_BYTES = 1 << 18
+
+
+class LogFile:
+    """A file or a pipe, as fast as it can be read."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._done = 0
+        with reporting("read", path):
+            self._file = path.open("rb", buffering=0)
+            self._size = path.stat().st_size
+
+    @property
+    def progress(self) -> float | None:
+        return min(1.0, self._done / self._size) if self._size else None
+
+    def take(self, timeout: float) -> list[Arrival] | None:
+        with reporting("read", self._path):
+            data = self._file.read(_BLOCK_BYTES)
+        self._done += len(data)
+        return [Chunk(0.0, data)] if data else None
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Replay:
+    """A recording from its start. `speed` is a multiple of real time: 0 pauses, None is as fast as can be."""
+
+    def __init__(self, path: Path, speed: float | None = None) -> None:
+        self.recording = Recording(path)
+        self.speed = speed
+        self.position = 0.0
+        """Seconds into the recording. Move it forward to skip; all before it is still delivered."""
+        self._arrivals = self.recording.arrivals()
+        self._next = next(self._arrivals, None)
+        self._delivered = 0
+        self._asked_at = time.monotonic()
+
+    @property
+    def progress(self) -> float:
+        return self._delivered / max(1, self.recording.length)
+
+    def take(self, timeout: float) -> list[Arrival] | None:
+        if self._next is None:
+            return None
+        if self.speed is not None and self._next.time > self.position:
+            time.sleep(timeout)
+        now, speed = time.monotonic(), self.speed
+        elapsed, self._asked_at = now - self._asked_at, now
+        self.position = min(self.position + elapsed * (speed or 0), self.recording.duration)
+        due: list[Arrival] = []
+        size = 0
+        while self._next and size < _BLOCK_BYTES and (speed is None or self._next.time <= self.position):
+            due.append(self._next)
+            size += len(self._next.data) if isinstance(self._next, Chunk) else 1000
+            self.position = max(self.position, self._next.time)
+            self._next = next(self._arrivals, None)
+        self._delivered += len(due)
+        return due
+
+    def close(self) -> None:
+        self.recording.close()

@@ -1,0 +1,202 @@
+"""A device that speaks the real protocol. Like the firmware it has no port and no clock: time is an argument."""
+
+import contextlib
+import struct
+
+import numpy as np
+
+from hil.arrays import Floats, Integers, Singles
+from hil.design.model import Model
+from hil.design.steady_state import steady_state
+from hil.errors import ModelError
+from hil.sim.float32_filter import Float32Filter
+from hil.sim.gain_slots import GainSlots
+from hil.sim.plant import Plant, Trajectory
+from hil.wire import messages
+from hil.wire.frames import FrameSplitter, encode_frame
+from hil.wire.gain_set import GainSet
+from hil.wire.messages import U16, U32, Command, Description, Gap, Reply, Status, Telemetry, Trait, Verb
+
+FIRMWARE = "hil simulator"
+
+_HEARTBEAT_SECONDS = 0.5
+_INJECTION_SECONDS = 1.0
+_CAPACITY = 0xFFFF
+_FRAME_BYTES = 2048
+_MOST_AT_ONCE = 1 << 14
+_TRUTH_KEPT = 1 << 16
+
+
+class SimulatedDevice:
+    """Runs the filter designed for `model` on a plant that follows `truth`. The caller drains `outbox`."""
+
+    def __init__(self, model: Model, *, truth: Model | None = None, seed: int | None = None) -> None:
+        system = model.discrete
+        gain = np.zeros(system.C.T.shape)  # with no steady state there is no gain to compile in
+        with contextlib.suppress(ModelError):
+            gain = steady_state(model).L
+        self.outbox = bytearray()
+        self.model = model
+        self._slots = GainSlots(GainSet.rounded(system.dt, system.A, system.B, system.C, system.D, gain))
+        self._dimensions = self.gains.dimensions
+        self._x0 = np.zeros(len(system.A)) if model.x0 is None else model.x0
+        self._plant = Plant(truth or model, seed)
+        self._period_ratio = (truth or model).discrete.dt / system.dt
+        self._dt = self.gains.dt
+        self._true_states = np.zeros((_TRUTH_KEPT, len(system.A)))
+        self._splitter = FrameSplitter()
+        self._now = self._next_due = self._last_sent = 0.0
+        self._power_up()
+
+    @property
+    def gains(self) -> GainSet:
+        return self._slots.running.gains
+
+    def true_states(self, numbers: Integers) -> Floats:
+        """The plant's state at recent samples."""
+        return self._true_states[numbers % _TRUTH_KEPT]
+
+    def run_until(self, now: float) -> None:
+        """Takes the samples that are due by `now`, in seconds from power-up."""
+        self._now = now
+        period = self._dt * self._period_ratio
+        due = min(int((now - self._next_due) // period) + 1, _MOST_AT_ONCE)
+        if due > 0:
+            self._next_due += due * period
+            self.take_samples(due)
+        self._slots.expire_trial(now)
+        if now >= self._injection_ends:
+            self._injected = None
+        if now - self._last_sent >= _HEARTBEAT_SECONDS:
+            self._announce()
+
+    def take_samples(self, count: int) -> None:
+        if self.gains.dt != self._dt:
+            self._dt = self.gains.dt
+            with contextlib.suppress(ModelError):  # a period so long that the plant overflows
+                self._plant.set_period(self._dt * self._period_ratio)
+        moved = self._plant.advance(count)
+        start = 0
+        for end in (*np.flatnonzero(moved.reset), count):
+            self._filter_and_send(Trajectory(*(column[start:end] for column in moved)))
+            if end < count:
+                self._power_up()
+            start = end
+
+    def receive(self, data: bytes) -> None:
+        for piece in self._splitter.feed(data):
+            if isinstance(piece, bytes) and (command := messages.decode_from_host(piece)):
+                try:
+                    outcome = self._obey(command)
+                except struct.error:
+                    outcome = Status.BAD_SIZE
+                status, results = (Status.OK, outcome) if isinstance(outcome, bytes) else (outcome, b"")
+                self._send(Reply(command.verb, command.tag, status, results).encode())
+
+    def _power_up(self) -> None:
+        self._slots.power_up()
+        self._filter = Float32Filter(self._x0, self._dimensions.inputs)
+        self._number = self._dropped = self._gap = 0
+        self._clock = self._injection_ends = 0.0
+        self._injected: tuple[Float32Filter, int, bytes] | None = None
+        self._announce()
+
+    def _filter_and_send(self, moved: Trajectory) -> None:
+        rows = self._filter.step(self.gains, moved.u, moved.z)
+        self._true_states[np.arange(self._number, self._number + len(rows)) % _TRUTH_KEPT] = moved.x
+        if self._injected:
+            self._gap |= Gap.WITHHELD
+        elif len(self.outbox) > _CAPACITY * 4 * rows.shape[1]:
+            self._gap |= Gap.DROPPED
+            self._dropped += len(rows)
+        else:
+            self._send_samples(rows)
+        self._number += len(rows)
+        self._clock += len(rows) * self._dt * self._period_ratio
+
+    def _send_samples(self, rows: Singles) -> None:
+        per_frame = _FRAME_BYTES // (4 * rows.shape[1])
+        for start in range(0, len(rows), per_frame):
+            clock = round(1e6 * (self._clock + start * self._dt * self._period_ratio))
+            values = rows[start : start + per_frame].astype("<f4", copy=False).tobytes()
+            gain_id, first = self._slots.running.id, self._number + start
+            self._send(Telemetry(self._dimensions, self._gap, first, clock, gain_id, values).encode())
+            self._gap = 0
+
+    def _announce(self) -> None:
+        self._send(Reply(Verb.DESCRIBE, 0, Status.OK, self._describe()).encode())
+
+    def _send(self, body: bytes) -> None:
+        self._last_sent = self._now
+        self.outbox += encode_frame(body)
+
+    def _obey(self, command: Command) -> bytes | Status:
+        """The results of a command, or its status if it has none."""
+        slots, arguments = self._slots, command.arguments
+        match command.verb:
+            case Verb.DESCRIBE | Verb.RELEASE if arguments:
+                return Status.BAD_SIZE
+            case Verb.DESCRIBE:
+                return self._describe()
+            case Verb.READ:
+                offset, count = messages.READ_ARGUMENTS.unpack(arguments)
+                piece = slots.read(offset, count, self._now)
+                return Status.BAD_SIZE if piece is None else U32.pack(slots.running.id) + piece
+            case Verb.STAGE:
+                return slots.stage(U16.unpack_from(arguments)[0], arguments[U16.size :])
+            case Verb.APPLY:
+                size, gain_id, trial_ms = messages.APPLY_ARGUMENTS.unpack(arguments)
+                status = slots.apply(size, gain_id, trial_ms / 1000, self._now, self._number % 2**32)
+                return U32.pack(slots.running.applied_at) if status == Status.OK else status
+            case Verb.CONFIRM:
+                return slots.confirm(*U32.unpack(arguments))
+            case Verb.SAVE:
+                return slots.save(*U32.unpack(arguments))
+            case Verb.INJECT:
+                return self._inject(arguments)
+            case Verb.RELEASE:
+                self._injected = None
+                return Status.OK
+        return Status.UNKNOWN
+
+    def _describe(self) -> bytes:
+        running, traits = self._slots.running, Trait.HAS_STORAGE | Trait.FOLLOWS_DT
+        if self._slots.on_trial:
+            traits |= Trait.ON_TRIAL
+        if self._injected:
+            traits |= Trait.INJECTING
+        history = (running.origin, self._slots.storage)
+        return Description(
+            self._dimensions, traits, *history, _CAPACITY, running.gains.dt, running.id, self._dropped, FIRMWARE
+        ).encode()
+
+    def _inject(self, arguments: bytes) -> bytes | Status:
+        n, m, p = self._dimensions
+        index, *values = struct.unpack(f"<I{m + p}f", arguments)
+        if index == 0:
+            self._injected = (Float32Filter(np.zeros(n), m), -1, b"")
+        if self._injected is None or index - self._injected[1] not in (0, 1):
+            return Status.STALE
+        own_filter, last, estimate = self._injected
+        if index != last:
+            row = np.array([values])
+            estimate = own_filter.step(self.gains, row[:, :m], row[:, m:])[0, m + p :].astype("<f4").tobytes()
+        self._injected, self._injection_ends = (own_filter, index, estimate), self._now + _INJECTION_SECONDS
+        return estimate
+
+
+class PrintingDevice(SimulatedDevice):
+    """The same device with firmware that knows nothing of hil: it prints labelled lines and never listens."""
+
+    def receive(self, data: bytes) -> None:
+        pass
+
+    def _announce(self) -> None:
+        pass
+
+    def _send_samples(self, rows: Singles) -> None:
+        model, period = self.model, self.model.discrete.dt * self._period_ratio
+        labels = (*model.inputs, *model.outputs, *(f"est_{state}" for state in model.states))
+        for number, row in enumerate(rows.tolist(), self._number):
+            cells = ",".join(f"{label}:{value:.9g}" for label, value in zip(labels, row, strict=True))
+            self.outbox += f"t:{number * period:.12g},{cells}\r\n".encode()

@@ -1,0 +1,85 @@
+"""A simulated device's gains: the running set, the staged one, the trial and what is saved."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.wire.gain_set import GainSet
+from hil.wire.messages import PIECE, Status
+
+
+class Running(NamedTuple):
+    gains: GainSet
+    id: int
+    origin: str
+    applied_at: int
+
+
+class GainSlots:
+    """Each method is the command of the same name in docs/protocol.md."""
+
+    def __init__(self, compiled_in: GainSet) -> None:
+        self._at_power_up = Running(compiled_in, compiled_in.id, "compiled", 0)
+        self._staged = bytearray(compiled_in.dimensions.gain_set_size)
+        self._trial_seconds = self._trial_ends = 0.0
+        self.power_up()
+
+    def power_up(self) -> None:
+        self.running = self._at_power_up
+        self.storage = "loaded" if self.running.origin == "saved" else "blank"
+        self._previous: Running | None = None
+
+    @property
+    def on_trial(self) -> bool:
+        return self._previous is not None
+
+    def expire_trial(self, now: float) -> None:
+        if self._previous is not None and now >= self._trial_ends:
+            self._staged[:] = self.running.gains.to_bytes()
+            self.running, self._previous = self._previous, None
+
+    def read(self, offset: int, count: int, now: float) -> bytes | None:
+        if count > PIECE or offset + count > len(self._staged):
+            return None
+        self._trial_ends = now + self._trial_seconds
+        return self.running.gains.to_bytes()[offset : offset + count]
+
+    def stage(self, offset: int, piece: bytes) -> Status:
+        if not 1 <= len(piece) <= PIECE or offset + len(piece) > len(self._staged):
+            return Status.BAD_SIZE
+        if self.on_trial:
+            return Status.BUSY
+        self._staged[offset : offset + len(piece)] = piece
+        return Status.OK
+
+    def apply(self, size: int, gain_id: int, trial_seconds: float, now: float, next_sample: int) -> Status:
+        if size != len(self._staged):
+            return Status.BAD_SIZE
+        if gain_id != self.running.id:
+            if self.on_trial:
+                return Status.BUSY
+            if zlib.crc32(self._staged) != gain_id:
+                return Status.BAD_CRC
+            numbers = np.frombuffer(bytes(self._staged), "<f4")
+            if not np.isfinite(numbers).all() or numbers[0] <= 0:
+                return Status.NOT_FINITE
+            gains = GainSet.from_bytes(bytes(self._staged), self.running.gains.dimensions)
+            self._previous, self.running = self.running, Running(gains, gain_id, "pushed", next_sample)
+        self._trial_seconds, self._trial_ends = trial_seconds, now + trial_seconds
+        return Status.OK
+
+    def confirm(self, gain_id: int) -> Status:
+        if gain_id != self.running.id:
+            return Status.STALE
+        self._previous = None
+        return Status.OK
+
+    def save(self, gain_id: int) -> Status:
+        if gain_id != self.running.id:
+            return Status.STALE
+        if self.on_trial:
+            return Status.BUSY
+        self.running = self.running._replace(origin="saved")
+        self._at_power_up = self.running._replace(applied_at=0)
+        return Status.OK

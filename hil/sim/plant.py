@@ -1,0 +1,154 @@
+"""The system that a simulated device measures: the model itself, with its own noise."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.arrays import Flags, Floats
+from hil.compiled import compiled
+from hil.design.model import Discrete, Model
+
+_RESPONSE_IN_SIGMAS = 3.0
+_FLOAT32_REACH_IN_SIGMAS = 2.0**22  # here one float32 step is up to half a sigma
+
+
+class Trajectory(NamedTuple):
+    x: Floats
+    u: Floats
+    z: Floats
+    reset: Flags
+    """The plant had drifted beyond what float32 resolves, and was put back to its start."""
+
+
+class Plant:
+    """Driven by a square wave and a sine, and held near the origin by feedback if it would not stay there.
+
+    The filters see the whole input, so the feedback leaves their errors as theory gives them.
+    """
+
+    def __init__(self, model: Model, seed: int | None) -> None:
+        self._model = model
+        self._random = np.random.default_rng(seed)
+        n = len(model.states)
+        self._start = np.zeros(n) if model.x0 is None else np.array(model.x0)
+        self._x = self._start.copy()
+        if model.x0 is not None and model.P0 is not None:
+            self._x += _square_root(model.P0) @ self._random.standard_normal(n)
+        self._count = 0
+        self._use(model.discrete)
+        self._amplitudes = self._fitting_amplitudes()
+
+    def set_period(self, dt: float) -> None:
+        self._use(replace(self._model, dt=dt).discrete)
+
+    def advance(self, count: int) -> Trajectory:
+        noise = self._random.standard_normal((count, len(self._noise_root)))
+        drive = self._excitation(self._count, count) * self._amplitudes
+        self._count += count
+        return self._respond(self._x, drive, noise, self._reach)
+
+    def _use(self, system: Discrete) -> None:
+        n, p = len(system.A), len(system.C)
+        self._dynamics = np.block([[system.A, system.B], [system.C, system.D]])
+        self._noise_root = np.zeros((n + p, n + p))
+        self._noise_root[:n, :n], self._noise_root[n:, n:] = _square_root(system.Q), _square_root(system.R)
+        self._sigma = np.sqrt(np.diag(system.R))
+        self._reach = _FLOAT32_REACH_IN_SIGMAS * self._sigma + np.abs(system.C @ self._start)
+        self._feedback = _holding_feedback(system)
+
+    def _respond(self, x: Floats, drive: Floats, noise: Floats, reach: Floats) -> Trajectory:
+        count = len(drive)
+        out = Trajectory(np.empty((count, len(x))), drive, np.empty((count, len(reach))), np.empty(count, bool))
+        _evolve(self._dynamics, self._noise_root, self._feedback, self._start, reach, x, noise, *out)
+        return out
+
+    def _excitation(self, first: int, count: int) -> Floats:
+        phase = np.arange(first, first + count)[:, None] / (1 + 0.31 * np.arange(len(self._model.inputs)))
+        return np.sin(phase * (2 * np.pi / 437)) + 0.5 - (phase // 350 % 2)
+
+    def _fitting_amplitudes(self) -> Floats:
+        """For each input, the size that moves the outputs by a few times their noise."""
+        count, m = 1000, len(self._model.inputs)
+        silence, unbounded = np.zeros((count, len(self._noise_root))), np.full_like(self._reach, np.inf)
+        responses = [
+            self._respond(np.zeros_like(self._x), self._excitation(0, count) * alone, silence, unbounded).z
+            for alone in np.eye(m)
+        ]
+        with np.errstate(all="ignore"):
+            sizes = np.array([np.max(np.std(z, axis=0) / self._sigma) for z in responses])
+            return np.where(np.isfinite(sizes) & (sizes > 0), _RESPONSE_IN_SIGMAS / sizes, 1.0)
+
+
+def _square_root(covariance: Floats) -> Floats:
+    """F with F F' = covariance, which may be singular and in any units."""
+    scale = np.sqrt(np.diag(covariance))
+    safe = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    root: Floats = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return root
+
+
+def _holding_feedback(system: Discrete, horizon: int = 500) -> Floats:
+    """A gentle regulator's gain, over a finite horizon so that modes out of the inputs' reach do no harm."""
+    A, B = system.A, system.B
+    gain = np.zeros(B.T.shape)
+    if not B.any() or np.abs(np.linalg.eigvals(A)).max() < 1 - 1e-9:
+        return gain
+    seen = system.C.T @ np.linalg.solve(system.R, system.C)
+    with np.errstate(all="ignore"):
+        cost = seen
+        for _ in range(20):  # an input costs what it would do to the outputs in this many samples
+            cost = seen + A.T @ cost @ A
+        effort = np.diag(B.T @ cost @ B)
+        price = np.diag(1e3 * np.where(effort > 0, effort, 1))
+        try:
+            for _ in range(horizon):
+                gain = np.linalg.solve(price + B.T @ cost @ B, B.T @ cost @ A)
+                closed = A - B @ gain
+                cost = seen + closed.T @ cost @ closed + gain.T @ price @ gain
+        except np.linalg.LinAlgError:
+            return np.zeros(B.T.shape)
+    return np.ascontiguousarray(gain) if np.isfinite(gain).all() else np.zeros(B.T.shape)
+
+
+@compiled
+def _evolve(
+    dynamics: Floats,
+    noise_root: Floats,
+    feedback: Floats,
+    start: Floats,
+    reach: Floats,
+    x: Floats,
+    noise: Floats,
+    states: Floats,
+    u: Floats,
+    z: Floats,
+    reset: Flags,
+) -> None:
+    """[next x; z] = dynamics [x; u] + noise_root noise. `u` comes in as the drive, before feedback."""
+    n, m, p = len(x), u.shape[1], len(reach)
+    for k in range(len(u)):
+        reset[k] = False
+        for i in range(p):
+            output = 0.0
+            for j in range(n):
+                output += dynamics[n + i, j] * x[j]
+            reset[k] |= not abs(output) <= reach[i]
+        for i in range(n):
+            states[k, i] = start[i] if reset[k] else x[i]
+        for i in range(m):
+            for j in range(n):
+                u[k, i] -= feedback[i, j] * (states[k, j] - start[j])
+        for i in range(n + p):
+            total = 0.0
+            for j in range(n):
+                total += dynamics[i, j] * states[k, j]
+            for j in range(m):
+                total += dynamics[i, n + j] * u[k, j]
+            for j in range(n + p):
+                total += noise_root[i, j] * noise[k, j]
+            if i < n:
+                x[i] = total
+            else:
+                z[k, i - n] = total
