@@ -29,7 +29,7 @@ static uint8_t capacity_of(const hil_config *config) {
 bool hil_init_(hil_device *device, const hil_config *config, hil_handler_ *tune) {
     const hil_model *model = config->model;
     const size_t n = model->n, m = model->m, p = model->p;
-    float *memory = config->memory;
+    float *memory = config->memory, *queue;
 
     memset(device, 0, sizeof *device);
     device->capacity = capacity_of(config);
@@ -38,8 +38,8 @@ bool hil_init_(hil_device *device, const hil_config *config, hil_handler_ *tune)
     device->config = *config;
     device->tune = tune;
     device->gain_bytes = (uint16_t)(sizeof(float) * HIL_GAIN_WORDS(n, m, p));
-    device->record_words = (uint8_t)(HIL_STAMP_WORDS_ + m + p + n);
-    device->x_offset = (uint8_t)(m + p);
+    device->record_size = (uint16_t)(sizeof(float) * (HIL_STAMP_WORDS_ + m + p + n));
+    device->filter = model->filter;
 
     device->sets[0].gains = take(&memory, HIL_GAIN_WORDS(n, m, p));
     device->sets[1].gains = take(&memory, HIL_GAIN_WORDS(n, m, p));
@@ -47,39 +47,40 @@ bool hil_init_(hil_device *device, const hil_config *config, hil_handler_ *tune)
     device->command.room = (uint8_t)(sizeof(float) * HIL_COMMAND_WORDS_(m, p));
     device->reply.body = (uint8_t *)take(&memory, HIL_REPLY_WORDS_(n));
     device->injection.sample = take(&memory, m + p + n);
-    device->queue = take(&memory, (device->capacity + 1u) * device->record_words);
+    queue = take(&memory, (device->capacity + 1u) * (HIL_STAMP_WORDS_ + m + p + n));
+    device->queue = (uint8_t *)queue;
     device->frame.bytes = (uint8_t *)memory;
 
-    device->latest = device->queue + HIL_STAMP_WORDS_;
-    memcpy(device->queue + HIL_STAMP_WORDS_ + m + p, model->x0, n * sizeof(float));
+    device->samples.last = queue + HIL_STAMP_WORDS_;
+    memcpy(queue + HIL_STAMP_WORDS_ + m + p, model->x0, n * sizeof(float));
     memcpy(device->sets[0].gains, model->gains, device->gain_bytes);
     hil_store_load_(device);
     device->sets[0].id = hil_crc_(0, device->sets[0].gains, device->gain_bytes);
     return true;
 }
 
+HIL_INLINE_ void put_u32(uint8_t *bytes, uint32_t value) { memcpy(bytes, &value, sizeof value); }
+
 /* The filter works in the queue itself, from one record into the next, so nothing is copied. When
  * the queue is full the head stays put, and the link later finds a gap in the numbers. */
 const float *hil_step(hil_device *device, const float *u, const float *z, uint32_t now_us) {
-    const uint32_t number = device->count;
+    const uint8_t head = device->head, after = hil_after(device, head);
     const hil_set_ *set = hil_running(device);
-    float *record = hil_record(device, device->head);
-    const float *last = device->latest;
-    const bool predict = device->started;
-    const uint8_t after = hil_after(device, device->head);
+    uint8_t *record = hil_record(device, head);
+    uint32_t number;
 
+    put_u32(record + offsetof(hil_stamp, clock_us), now_us);
+    put_u32(record + offsetof(hil_stamp, id), set->id);
+    number = device->count;
+    put_u32(record + offsetof(hil_stamp, number), number);
+    device->samples.next = (float *)(void *)(record + sizeof(hil_stamp));
     if (device->selected & UNUSED_SO_FAR) {
         device->selected &= 1;
         device->first_use = number;
     }
-    memcpy(record + 0, &number, sizeof number);
-    memcpy(record + 1, &now_us, sizeof now_us);
-    memcpy(record + 2, &set->id, sizeof set->id);
     device->count = number + 1;
-    device->latest = record + HIL_STAMP_WORDS_;
-    device->started = true;
     if (after != device->tail) device->head = after; /* early, but the link cannot run until we return */
-    return hil_advance(device, set->gains, last, record + HIL_STAMP_WORDS_, u, z, predict);
+    return device->filter(&device->samples, u, z, set->gains);
 }
 
 /* One byte makes the switch. A step may come at any point after it and tear our reading of `count`,

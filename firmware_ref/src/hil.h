@@ -130,11 +130,12 @@ typedef struct {
 struct hil_device {
     /* Shared with hil_step. A field that both sides touch at once is one byte, so it cannot tear. */
     volatile uint8_t selected, head, tail;
-    bool started;
-    uint8_t capacity, record_words, x_offset;
+    uint8_t capacity;
+    uint16_t record_size;
     volatile uint32_t count, first_use;
-    float *queue;
-    const float *latest;
+    uint8_t *queue;
+    hil_filter *filter;
+    hil_samples_ samples;
     hil_set_ sets[2];
     hil_config config;
 

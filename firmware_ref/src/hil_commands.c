@@ -110,22 +110,24 @@ uint8_t hil_tune_(hil_device *device, uint8_t type, const uint8_t *arguments, ui
 
 static uint8_t inject(hil_device *device, const uint8_t *arguments, uint16_t size) {
     const hil_model *model = device->config.model;
+    const size_t given = (size_t)model->m + model->p;
     float *sample = device->injection.sample;
     uint32_t index;
 
-    if (size != 4 + sizeof(float) * device->x_offset) return HIL_BAD_SIZE;
+    if (size != 4 + sizeof(float) * given) return HIL_BAD_SIZE;
     index = hil_u32(arguments);
     if (index != 0 && (!device->injection.active || index - device->injection.index > 1)) return HIL_STALE;
-    if (index == 0) memset(sample, 0, sizeof(float) * (size_t)(device->x_offset + model->n));
+    if (index == 0) memset(sample, 0, sizeof(float) * (given + model->n));
     if (index == 0 || index != device->injection.index) {
         /* The command lies in the caller's array of floats, and its u starts on a word. */
         const float *u = (const float *)(const void *)(arguments + 4);
-        hil_advance(device, hil_running(device)->gains, sample, sample, u, u + model->m, index != 0);
+        hil_samples_ samples = {sample, sample, index != 0};
+        model->filter(&samples, u, u + model->m, hil_running(device)->gains);
     }
     device->injection.active = true;
     device->injection.index = index;
     device->injection.since_us = device->now_us;
-    append(device, sample + device->x_offset, sizeof(float) * model->n);
+    append(device, sample + given, sizeof(float) * model->n);
     return HIL_OK;
 }
 

@@ -79,9 +79,7 @@ static void seal(hil_device *device, uint8_t *body, size_t size) {
     device->frame.sent = 0;
 }
 
-static size_t sample_size(const hil_device *device) {
-    return (device->record_words - (size_t)HIL_STAMP_WORDS_) * sizeof(float);
-}
+static size_t sample_size(const hil_device *device) { return device->record_size - sizeof(hil_stamp); }
 
 static uint8_t queued(const hil_device *device) {
     const uint8_t head = device->head, tail = device->tail;
@@ -124,7 +122,7 @@ static void frame_samples(hil_device *device, size_t most) {
     size_t size = SAMPLES_HEADER;
 
     do {
-        memcpy(body + size, hil_record(device, device->tail) + HIL_STAMP_WORDS_, each);
+        memcpy(body + size, hil_record(device, device->tail) + sizeof(hil_stamp), each);
         size += each;
         release(device);
     } while (size < most && oldest(device).number == device->frame.next_number && oldest(device).id == first.id);

@@ -71,24 +71,16 @@ void hil_store_load_(hil_device *device);
 void hil_store_begin_(hil_device *device);
 void hil_store_continue_(hil_device *device);
 
-static inline hil_set_ *hil_running(hil_device *device) { return &device->sets[device->selected & 1]; }
+HIL_INLINE_ hil_set_ *hil_running(hil_device *device) { return device->selected & 1 ? &device->sets[1] : &device->sets[0]; }
 static inline hil_set_ *hil_spare(hil_device *device) { return &device->sets[~device->selected & 1]; }
 
-static inline float *hil_record(const hil_device *device, uint8_t index) {
-    return device->queue + index * device->record_words;
+HIL_INLINE_ uint8_t *hil_record(const hil_device *device, uint8_t index) {
+    return device->queue + (size_t)index * device->record_size;
 }
 
 /* The ring has one record more than its capacity: the one at the head belongs to hil_step. */
 static inline uint8_t hil_after(const hil_device *device, uint8_t index) {
     return index == device->capacity ? 0 : (uint8_t)(index + 1);
-}
-
-/* One step of the model's filter, for real and injected samples alike. Returns the estimate. */
-HIL_INLINE_ const float *hil_advance(const hil_device *device, const float *gains, const float *last,
-                                     float *next, const float *u, const float *z, bool predict) {
-    if (!device->config.model->filter(gains, last, next, u, z, predict))
-        memcpy(next + device->x_offset, device->config.model->x0, device->config.model->n * sizeof(float));
-    return next + device->x_offset;
 }
 
 static inline uint16_t hil_u16(const uint8_t *bytes) { return (uint16_t)(bytes[0] | (unsigned)bytes[1] << 8); }

@@ -27,7 +27,7 @@ def c_header(model: Model, L: Floats, name: str) -> str:
         "",
         *array("gains", gains),
         *array("x0", c_text.rows(c_text.initial_state(model))),
-        f"HIL_DEFINE_FILTER({prefix}_arithmetic, {sizes})",
+        f"HIL_DEFINE_FILTER({prefix}_arithmetic, {sizes}, {prefix}_x0)",
         f"static const hil_model {prefix}_model = {{",
         f"    {sizes}, {prefix}_gains, {prefix}_x0, {prefix}_arithmetic,",
         "};",
@@ -35,7 +35,9 @@ def c_header(model: Model, L: Floats, name: str) -> str:
         "/* For a simulated plant. Unless you use one, the compiler leaves these out. */",
         *array("Q_root", c_text.rows(c_text.single("The root of Q", _root(system.Q)))),
         *array("R_root", c_text.rows(c_text.single("The root of R", _root(system.R)))),
-        f"static const hil_plant_model {prefix}_plant = {{&{prefix}_model, {prefix}_Q_root, {prefix}_R_root}};",
+        f"static const hil_plant_model {prefix}_plant = {{",
+        f"    &{prefix}_model, {prefix}_Q_root, {prefix}_R_root,",
+        "};",
     ]
     usage = [f"Pass {prefix}_model to the hil firmware library; hil.h says how."]
     return c_text.guarded(c_text.design_comment(model, L, usage), prefix, body)

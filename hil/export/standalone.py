@@ -16,10 +16,11 @@ def standalone_header(model: Model, L: Floats, name: str) -> str:
     """Defines NAME_filter, NAME_init and NAME_step. Whether L is a good gain is not judged here."""
     prefix = c_text.c_prefix(name)
     upper = prefix.upper()
+    u = "u" if model.inputs else "NULL"
     usage = [
         f"    {prefix}_filter filter;",
         f"    {prefix}_init(&filter);",
-        f"    const float *x = {prefix}_step(&filter, {'u' if model.inputs else 'NULL'}, z);  // every {upper}_DT s",
+        f"    const float *x = {prefix}_step(&filter, {u}, z);  // every {upper}_DT seconds",
         "",
         "An input that is NaN or infinite keeps its previous value. Should x overflow, it returns to x0.",
     ]
@@ -36,23 +37,29 @@ def standalone_header(model: Model, L: Floats, name: str) -> str:
         "    uint8_t started;",
         f"}} {prefix}_filter;",
         "",
+        "#ifdef __GNUC__",
+        f"#define {upper}_INLINE static inline __attribute__((always_inline))",
+        "#else",
+        f"#define {upper}_INLINE static inline",
+        "#endif",
+        "",
         "/* By its bits, because -ffast-math removes isfinite. */",
         *_function(
-            f"int {prefix}_finite(float value)",
+            f"{upper}_INLINE int {prefix}_finite(float value)",
             [
                 "union { float value; uint32_t bits; } number;",
                 "number.value = value;",
-                "return (uint16_t)(~number.bits >> 16 & 0x7F80u) != 0;",
+                "return ((uint16_t)(number.bits >> 16) & 0x7F80) != 0x7F80;",
             ],
         ),
         "",
         *_function(
-            f"void {prefix}_init({prefix}_filter *f)",
+            f"static inline void {prefix}_init({prefix}_filter *f)",
             [*start, *(f"f->u[{j}] = 0.0f;" for j in range(len(model.inputs))), "f->started = 0;"],
         ),
         "",
         *_function(
-            f"const float *{prefix}_step({prefix}_filter *f, const float *u, const float *z)",
+            f"static inline const float *{prefix}_step({prefix}_filter *f, const float *u, const float *z)",
             _step(model, L, f"{prefix}_finite", start),
         ),
     ]
@@ -125,4 +132,4 @@ def _function(signature: str, statements: list[str]) -> list[str]:
             statement, 110, initial_indent=" " * 4, subsequent_indent=" " * 12, break_on_hyphens=False
         )
     )
-    return [f"static inline {signature} {{", *lines, "}"]
+    return [f"{signature} {{", *lines, "}"]

@@ -3,7 +3,10 @@
     with running("host", model) as device:
         serial.Serial(device.port)
 
-For a planted fault, pass `L=`, or `header=demo_header(wrong_model, L, plant=true_model)`.
+The targets are "host", "uno" and "stm32". For a planted fault, pass `L=`, or
+`header=demo_header(wrong_model, L, plant=true_model)`. Any other firmware runs as
+`run("uno", build_sketch(text))`, or faster than real time as `uno_output(build_sketch(text), seconds)`.
+
 A missing toolchain is a failure. Builds are kept in build/firmware under a hash of what went into
 them, so they are shared between tests, workers and runs, and never stale.
 """
@@ -62,15 +65,14 @@ def call(command, **options):
 
 @cache
 def _sources_digest():
-    paths = sorted(
-        path for folder in (FIRMWARE / "src", FIRMWARE / "ports", HARNESSES) for path in folder.rglob("*")
-    )
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
+    paths = sorted([*FIRMWARE.glob("src/*"), *FIRMWARE.glob("ports/*/*"), *HARNESSES.glob("*.h")])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def _built(product, files, command):
     """Writes `files` to a folder of their own and runs `command` there, unless that was done before."""
-    key = hashlib.sha256(repr((_sources_digest(), files, command)).encode()).hexdigest()[:20]
+    sources = [word.read_bytes() for word in command if isinstance(word, Path) and word.is_file()]
+    key = hashlib.sha256(repr((_sources_digest(), sources, files, command)).encode()).hexdigest()[:20]
     folder = ROOT / "build" / "firmware" / key
     (folder / "out").mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("w") as lock:
@@ -149,6 +151,7 @@ def build(target, header, *, read_only=False):
 
 
 def uno_simulator():
+    """The harness around libsimavr."""
     flags = ["-O2", "-Wall", "-Werror", "-isystem", "/usr/include/simavr", "-lsimavr", "-lelf"]
     return _built("program", {}, ["gcc", HARNESSES / "uno_simulator.c", *flags, "-o", "program"])
 
@@ -194,7 +197,8 @@ class Device:
             "chardev:s",
         ]
         assert shutil.which(QEMU[0]), f"QEMU is missing. Run: sudo apt-get install {PACKAGES}"
-        return [*QEMU, *serial, "-kernel", self._program]
+        # The others stop when the pseudo-terminal hangs up. QEMU would outlive a test run that was killed.
+        return ["setpriv", "--pdeathsig", "KILL", *QEMU, *serial, "-kernel", self._program]
 
     def _start(self, program):
         self._program = program

@@ -54,7 +54,7 @@ static const float level_gains[] = {
 static const float level_x0[] = {
     0.0f, 0.0f,
 };
-HIL_DEFINE_FILTER(level_arithmetic, LEVEL_STATES, LEVEL_INPUTS, LEVEL_OUTPUTS)
+HIL_DEFINE_FILTER(level_arithmetic, LEVEL_STATES, LEVEL_INPUTS, LEVEL_OUTPUTS, level_x0)
 static const hil_model level_model = {
     LEVEL_STATES, LEVEL_INPUTS, LEVEL_OUTPUTS, level_gains, level_x0, level_arithmetic,
 };
@@ -67,6 +67,8 @@ static const float level_Q_root[] = {
 static const float level_R_root[] = {
     0.01f,
 };
-static const hil_plant_model level_plant = {&level_model, level_Q_root, level_R_root};
+static const hil_plant_model level_plant = {
+    &level_model, level_Q_root, level_R_root,
+};
 
 #endif

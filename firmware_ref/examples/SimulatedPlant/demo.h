@@ -61,7 +61,7 @@ static const float demo_gains[] = {
 static const float demo_x0[] = {
     0.0f, 0.0f,
 };
-HIL_DEFINE_FILTER(demo_arithmetic, DEMO_STATES, DEMO_INPUTS, DEMO_OUTPUTS)
+HIL_DEFINE_FILTER(demo_arithmetic, DEMO_STATES, DEMO_INPUTS, DEMO_OUTPUTS, demo_x0)
 static const hil_model demo_model = {
     DEMO_STATES, DEMO_INPUTS, DEMO_OUTPUTS, demo_gains, demo_x0, demo_arithmetic,
 };
@@ -74,6 +74,8 @@ static const float demo_Q_root[] = {
 static const float demo_R_root[] = {
     0.05f,
 };
-static const hil_plant_model demo_plant = {&demo_model, demo_Q_root, demo_R_root};
+static const hil_plant_model demo_plant = {
+    &demo_model, demo_Q_root, demo_R_root,
+};
 
 #endif

@@ -64,7 +64,7 @@ static const float tilt_gains[] = {
 static const float tilt_x0[] = {
     0.0f, 0.0f,
 };
-HIL_DEFINE_FILTER(tilt_arithmetic, TILT_STATES, TILT_INPUTS, TILT_OUTPUTS)
+HIL_DEFINE_FILTER(tilt_arithmetic, TILT_STATES, TILT_INPUTS, TILT_OUTPUTS, tilt_x0)
 static const hil_model tilt_model = {
     TILT_STATES, TILT_INPUTS, TILT_OUTPUTS, tilt_gains, tilt_x0, tilt_arithmetic,
 };
@@ -77,6 +77,8 @@ static const float tilt_Q_root[] = {
 static const float tilt_R_root[] = {
     0.17320508f,
 };
-static const hil_plant_model tilt_plant = {&tilt_model, tilt_Q_root, tilt_R_root};
+static const hil_plant_model tilt_plant = {
+    &tilt_model, tilt_Q_root, tilt_R_root,
+};
 
 #endif

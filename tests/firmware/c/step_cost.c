@@ -1,5 +1,6 @@
-/* Prints, as u32, the timer ticks of an empty call and then of each of 200 steps on a simulated plant.
- * With STANDALONE they are steps of alone.h, and otherwise of the library, queue and all. */
+/* Prints, as u32, the timer ticks of nothing and then of each of 200 steps on a simulated plant.
+ * With STANDALONE they are steps of alone.h, and otherwise of the library, queue and all.
+ * With OUT_OF_LINE the step is in a function of its own, which must save the registers it uses. */
 #include "console.h"
 #include "demo.h"
 
@@ -17,35 +18,49 @@ static hil_device device;
 static float memory[HIL_MEMORY_WORDS(DEMO_STATES, DEMO_INPUTS, DEMO_OUTPUTS, 4)];
 static float plant_memory[HIL_PLANT_WORDS(DEMO_STATES, DEMO_INPUTS, DEMO_OUTPUTS)];
 static hil_plant plant;
+static volatile uint32_t started, ended;
+__attribute__((used)) float inputs[DEMO_INPUTS + 1], outputs[DEMO_OUTPUTS];
+
+#ifdef OUT_OF_LINE
+#define PLACED __attribute__((noinline))
+#else
+#define PLACED __attribute__((always_inline)) inline
+#endif
 
 #ifdef STANDALONE
 #include "alone.h"
-alone_filter alone;
-static void step(const float *u, const float *z) { alone_step(&alone, u, z); }
+__attribute__((used)) alone_filter alone;
+static PLACED void step(void) { alone_step(&alone, inputs, outputs); }
 #else
-static void step(const float *u, const float *z) { hil_step(&device, u, z, 0); }
+static PLACED void step(void) { hil_step(&device, inputs, outputs, 0); }
 #endif
 
-static void nothing(const float *u, const float *z) { (void)u, (void)z; }
-
-__attribute__((noinline, noclone)) static void measure(void (*function)(const float *, const float *)) {
-    uint32_t ticks = TICKS();
-    function(plant.u, plant.z);
-    ticks = (TICKS() - ticks) & TICK_MASK;
-    console_write(&ticks, sizeof ticks);
-}
+/* The barriers keep every load, sum and store of the statement between the two readings. */
+#define MEASURE(statement)                       \
+    do {                                         \
+        uint32_t ticks;                          \
+        started = TICKS();                       \
+        __asm__ __volatile__("" ::: "memory");   \
+        statement;                               \
+        __asm__ __volatile__("" ::: "memory");   \
+        ended = TICKS();                         \
+        ticks = (ended - started) & TICK_MASK;   \
+        console_write(&ticks, sizeof ticks);     \
+    } while (0)
 
 int main(void) {
     const hil_config config = {.model = &demo_model, .memory = memory, .memory_size = sizeof memory};
-    uint8_t frame[64];
+    static uint8_t frame[64];
 
     hil_init(&device, &config);
     hil_plant_init(&plant, &demo_plant, plant_memory, 1);
     START_TIMER();
-    measure(nothing);
+    MEASURE((void)0);
     for (int i = 0; i < 200; i++) {
         hil_plant_step(&plant);
-        measure(step);
+        memcpy(inputs, plant.u, DEMO_INPUTS * sizeof(float));
+        memcpy(outputs, plant.z, sizeof outputs);
+        MEASURE(step());
         while (hil_transmit(&device, frame, sizeof frame, 0)) {}
     }
     return console_end();
