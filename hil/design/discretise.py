@@ -13,7 +13,8 @@ _TERMS = 18
 
 def fastest_rate(A: Floats) -> float:
     """A bound on how fast dx/dt = A x moves, in 1/s, that the units of the states barely affect."""
-    return float(np.linalg.norm(matrix_balance(A, permute=False, separate=True)[0], 1))
+    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, which it then does not use
+        return float(np.linalg.norm(matrix_balance(A, permute=False, separate=True)[0], 1))
 
 
 def discretise(A: Floats, B: Floats, density: Floats, dt: float) -> tuple[Floats, Floats, Floats]:

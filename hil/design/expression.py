@@ -118,8 +118,9 @@ def _diag(entries: Floats) -> Floats:
 
 
 def _matrix(rows: list[list[Floats]]) -> Floats:
-    if len(rows) == 1 and all(entry.ndim == 2 and len(entry) == 1 for entry in rows[0]):
-        rows = [list(entry[0]) for entry in rows[0]]  # [[1, 2], [3, 4]] lists rows, as in Python
+    entries = [entry for row in rows for entry in row]
+    if len(rows) in (1, len(entries)) and all(entry.ndim == 2 and len(entry) == 1 for entry in entries):
+        rows = [list(entry[0]) for entry in entries]  # [[1, 2], [3, 4]] lists rows, as in Python
     if any(entry.size != 1 for row in rows for entry in row):
         raise ValueError("each entry of a matrix must be one number")
     if len({len(row) for row in rows}) > 1:

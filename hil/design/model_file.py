@@ -13,8 +13,9 @@ import numpy as np
 import tomlkit
 
 from hil.arrays import Floats
+from hil.design import matrix_files
 from hil.design.model import Model
-from hil.design.model_keys import KEYS, TABLE_KEYS, build_model, suggestion
+from hil.design.model_keys import FORMAT, KEYS, TABLE_KEYS, build_model, suggestion
 from hil.errors import InputError, ModelError
 from hil.files import decode_text, reporting, write_text
 
@@ -49,8 +50,10 @@ class ModelFile:
 
     @classmethod
     def open(cls, where: str | Path) -> "ModelFile":
-        """A model file, or a built-in model by name."""
+        """A model file, a built-in model by name, or the matrices of a .mat or .npz file as TOML."""
         path = Path(where)
+        if path.suffix.lower() in matrix_files.SUFFIXES:
+            return cls.from_keys({"format": FORMAT, "name": path.stem} | matrix_files.read_keys(path))
         with reporting("read", path):
             if not path.is_file() and (where in BUILT_IN or not (path.suffix or path.exists())):
                 return cls.built_in(str(where))
@@ -174,4 +177,19 @@ def _merge(table: Any, values: Mapping[str, Any]) -> None:
                 table[key] = tomlkit.table()
             _merge(table[key], value)
         else:
-            table[key] = np.asarray(value).tolist() if isinstance(value, np.ndarray | np.generic) else value
+            plain = _plain(key, value)
+            item = tomlkit.item(plain)
+            is_matrix = isinstance(plain, list) and len(plain) > 2 and isinstance(plain[0], list)
+            table[key] = item.multiline(True) if is_matrix else item
+
+
+def _plain(key: str, value: Any) -> Any:
+    """In the types that TOML has."""
+    if isinstance(value, list | tuple):
+        return [_plain(key, entry) for entry in value]
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return _plain(key, (array.astype(np.float64) if array.dtype.kind == "f" else array).tolist())
+    if not isinstance(value, str | int | float):
+        raise ModelError(f"{key} cannot hold a {type(value).__name__}. Give real numbers, or text.", key=key)
+    return value

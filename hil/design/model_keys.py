@@ -1,14 +1,16 @@
 """From the keys of a model file to a checked `Model`."""
 
 import difflib
+import re
 from collections.abc import Collection, Mapping
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from hil.arrays import Floats, frozen
-from hil.design.expression import CONSTANTS, Reference, parse_expression
+from hil.design.expression import CONSTANTS, MAX_SIDE, Reference, parse_expression
 from hil.design.model import SECONDS_PER_UNIT, Model
 from hil.errors import InputError, ModelError
 
@@ -42,6 +44,8 @@ def build_model(keys: Mapping[str, Any]) -> Model:
     if D is not None:
         _check_shape("D", D, (p, m), "a row for each output and a column for each input")
     G = numbers.oriented("G", rows=n) if "G" in keys else np.eye(n)
+    if G.shape[1] > MAX_SIDE:
+        raise ModelError(f"G has {G.shape[1]} columns; the limit is {MAX_SIDE}. Give G Q G' as Q.", key="G")
     states, inputs = _names(keys, "states", "x", n), _names(keys, "inputs", "u", m)
     outputs = _names(keys, "outputs", "z", p)
     if shared := set(inputs) & set(outputs):
@@ -76,7 +80,8 @@ def read_gain(value: Any, model: Model) -> Floats:
     """A gain for this model, from matrix text, nested lists or an array."""
     n, p = len(model.states), len(model.outputs)
     key = "The gain"
-    gain = _Numbers({key: value if isinstance(value, str) else np.asarray(value).tolist()}).matrix(key)
+    entries = np.asarray(value, dtype=object).tolist()
+    gain = _Numbers({key: entries, **({"dt": model.dt} if model.dt else {})}).matrix(key)
     if 1 in (n, p) and gain.size == n * p and 1 in gain.shape:
         gain = gain.reshape(n, p)
     _check_shape(key, gain, (n, p), "a row for each state and a column for each output")
@@ -92,19 +97,26 @@ def _check_keys(keys: Mapping[str, Any]) -> None:
             raise ModelError(f"The model has an unknown key {key!r}. {suggestion(key, KEYS)}", key=key)
         if key in TABLE_KEYS and not isinstance(value, Mapping):
             raise ModelError(f"{key} must be a table. Put its entries under a [{key}] line.", key=key)
-    for key in keys.get("parameters", {}):
+    parameters = keys.get("parameters", {})
+    formulas = " ".join(map(str, [*map(keys.get, ("dt", "gate", *MATRIX_KEYS)), *parameters.values()]))
+    for key in parameters:
         # TOML files a key that was added at the end under the last table, where it would be ignored.
-        if key in ("dt", "gate", "x0", "P0", "R_density", *CONSTANTS):
+        stray = key in KEYS and not re.search(rf"\b{key}\b", formulas)
+        if stray or key in ("dt", "gate", "x0", "P0", "R_density", *CONSTANTS):
             remedy = "Rename it." if key in CONSTANTS else "Move it above the first [table] line."
             raise ModelError(f"{key} cannot be a parameter. {remedy}", key=key)
     if keys.get("domain") not in ("continuous", "discrete"):
-        message = 'The model needs domain = "continuous" (A gives dx/dt) or "discrete" (A gives the next x).'
+        message = (
+            'The model needs domain = "continuous" (A gives dx/dt) or "discrete" (A gives the next x). '
+            "Add it, or give --set domain=continuous or --set domain=discrete."
+        )
         raise ModelError(message, key="domain")
     if "R" in keys and "R_density" in keys:
         raise ModelError("The model gives both R and R_density. Keep one of them.", key="R_density")
     for key in ("A", "C", "Q", "R_density" if "R_density" in keys else "R"):
         if key not in keys:
-            raise ModelError(f"The model has no {key}. Add it above the first [table] line.", key=key)
+            remedy = f"Add it above the first [table] line, or give --set {key}=VALUE."
+            raise ModelError(f"The model has no {key}. {remedy}", key=key)
     if (_text(keys, "time_unit") or "s") not in SECONDS_PER_UNIT:
         raise ModelError(f"time_unit is {keys['time_unit']!r}. Use s, ms or us.", key="time_unit")
 
@@ -202,7 +214,7 @@ class _Numbers:
             if len({entry.shape for entry in entries}) > 1 or entries[0].ndim > 1:
                 raise ModelError(f"The rows of {key} differ in length. Give each the same.", key=key)
             return np.array(entries)
-        if isinstance(value, bool) or not isinstance(value, str | int | float):
+        if isinstance(value, bool) or not isinstance(value, str | Real):
             raise ModelError(f'{key} must hold numbers, as in [[1, 0], [0, 1]] or "[1 0; 0 1]".', key=key)
         try:
             if isinstance(value, str):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.arrays import Complexes, Flags, Floats
+from hil.design.precise import eigenvalues
 
 MARGIN = 1e-13
 """Nearer than this to the edge of stability, or to being hidden, is not told apart from it."""
@@ -38,7 +39,7 @@ class Plant(NamedTuple):
         return _first_hidden(self.A.T, self.A_size.T, self.Q, self._suspects(beyond_edge=False))
 
     def _suspects(self, beyond_edge: bool) -> Iterator[complex]:
-        poles = np.linalg.eigvals(self.A).astype(np.complex128)
+        poles = eigenvalues(self.A)
         scale = np.abs(poles).max() if self.continuous else 1.0
         # Rounding scatters a repeated pole far, but leaves the mean of its copies in place.
         distances = np.abs(poles[:, None] - poles)
@@ -46,8 +47,8 @@ class Plant(NamedTuple):
         means = np.cumsum(poles[nearest], axis=1) / np.arange(1, nearest.shape[1] + 1)
         means = means[np.take_along_axis(distances, nearest, axis=1) <= 1e-3 * scale]
         depth = -means.real if self.continuous else 1 - np.abs(means)
-        on_edge = means[np.abs(depth) <= 1e-9 * scale]
-        on_edge = 1j * on_edge.imag if self.continuous else on_edge / np.abs(on_edge)
+        near = means[np.abs(depth) <= 1e-9 * scale]
+        on_edge = 1j * near.imag if self.continuous else near / np.abs(near)
         if self.continuous:
             yield 0
         else:
@@ -56,7 +57,7 @@ class Plant(NamedTuple):
         yield from np.unique(others.real + 1j * np.abs(others.imag))
 
 
-def margins(poles: Complexes | Floats, continuous: bool) -> Floats:
+def margins(poles: Complexes, continuous: bool) -> Floats:
     """How far inside the stable region each pole is: 1 - |pole|, or the damping ratio."""
     sizes = np.abs(poles)
     return np.asarray(-poles.real / np.where(sizes > 0, sizes, 1) if continuous else 1 - sizes)

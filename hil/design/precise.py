@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hil.arrays import Floats
+from hil.arrays import Complexes, Floats
 
 Matrix = NDArray[Any]
 """Of float64 or of `Decimal`: what takes one gives back the same kind."""
@@ -36,6 +36,10 @@ def rounded(matrix: Matrix) -> Floats:
 def identity_like(matrix: Matrix) -> Matrix:
     identity = np.eye(matrix.shape[-1])
     return precise(identity) if matrix.dtype == object else identity
+
+
+def eigenvalues(matrix: Matrix) -> Complexes:
+    return np.linalg.eigvals(rounded(matrix)).astype(np.complex128)
 
 
 def solve(left: Matrix, right: Matrix) -> Matrix:

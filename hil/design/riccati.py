@@ -14,7 +14,7 @@ import numpy as np
 from hil.arrays import Complexes, Flags, Floats
 from hil.design.flow import Flow
 from hil.design.modes import MARGIN, margins
-from hil.design.precise import Matrix, digits, factor, identity_like, precise, rounded, solve
+from hil.design.precise import Matrix, digits, eigenvalues, factor, identity_like, precise, rounded, solve
 
 _ROUNDS = 8
 _SETTLED = 1e-10  # the last correction, relative to P in every direction; it is applied too
@@ -23,7 +23,7 @@ _ROUNDING = Decimal("1e-11")  # of a variance: how far the rounding of Q may pus
 
 
 class Riccati(NamedTuple):
-    """P = A P A' - A P C' inv(C P C' + R) C P A' + Q, or 0 = A P + P A' - P C' inv(R) C P + Q, in decimals."""
+    """P = A P A' - A P C' inv(C P C' + R) C P A' + Q, or 0 = A P + P A' - P C' inv(R) C P + Q."""
 
     A: Matrix
     C: Matrix
@@ -58,7 +58,7 @@ def solve_riccati(problem: Riccati) -> Solution | None:
     with digits(), np.errstate(all="ignore"):
         uncertain = _uncertain_states(rounded(A), rounded(Q), continuous)
         block = np.ix_(uncertain, uncertain)
-        P, poles = precise(np.zeros(A.shape)), np.linalg.eigvals(rounded(A[np.ix_(~uncertain, ~uncertain)]))
+        P, poles = precise(np.zeros(A.shape)), eigenvalues(A[np.ix_(~uncertain, ~uncertain)])
         if uncertain.any():
             part = _solve(Riccati(A[block], C[:, uncertain], Q[block], R, continuous))
             if part is None:
@@ -69,9 +69,21 @@ def solve_riccati(problem: Riccati) -> Solution | None:
     )
 
 
-def slowest_first(poles: Complexes | Floats, continuous: bool = False) -> Complexes:
+def solve_lyapunov(A: Matrix, Q: Matrix) -> Solution | None:
+    """P = A P A' + Q, which is the Riccati equation with no sensor; None unless A is stable."""
+    if margins(discrete_poles(A), continuous=False).min() <= MARGIN:
+        return None
+    return solve_riccati(Riccati(A, precise(np.zeros((1, len(A)))), Q, precise([[1]])))
+
+
+def discrete_poles(loop: Matrix) -> Complexes:
+    """Taken as distances from 1, round which a fast sample rate crowds them."""
+    with digits():
+        return eigenvalues(loop - identity_like(loop)) + 1
+
+
+def slowest_first(poles: Complexes, continuous: bool = False) -> Complexes:
     ordered = poles[np.lexsort((-poles.imag, -poles.real if continuous else -np.abs(poles)))]
-    ordered = ordered.astype(np.complex128)
     ordered.flags.writeable = False
     return ordered
 
@@ -95,7 +107,7 @@ def _uncertain_states(A: Floats, Q: Floats, continuous: bool) -> Flags:
         reaches = reaches @ reaches
     uncertain: Flags = reaches @ (np.diag(Q) > 0)
     for loop in reaches & reaches.T:
-        if not uncertain[loop].any() and margins(np.linalg.eigvals(A[loop][:, loop]), continuous).min() < 0:
+        if not uncertain[loop].any() and margins(eigenvalues(A[loop][:, loop]), continuous).min() < 0:
             uncertain |= reaches @ loop
     return uncertain
 
@@ -134,7 +146,7 @@ def _refine(problem: Riccati, P: Matrix) -> Solution | None:
     for _ in range(_ROUNDS):
         floors = _floors(P, problem.A)
         T, pivots = factor(P, floors)
-        T = T * precise(np.sqrt(rounded(np.maximum(abs(pivots), floors))))
+        T = T * np.sqrt(np.maximum(abs(pivots), floors))
         inverse = solve(T, identity_like(T))
         loop, S, residual = problem.error_at(P)
         loop, seen = inverse @ loop @ T, problem.C @ T
@@ -158,15 +170,15 @@ def _floors(P: Matrix, A: Matrix) -> Matrix:
     variances, squares = abs(P.diagonal()), A * A
     inflow = squares @ variances / max(1, *squares.diagonal())
     cancelled = variances < _NEGLIGIBLE * inflow
-    return np.asarray(_NEGLIGIBLE * np.where(cancelled, _NEGLIGIBLE * inflow, variances) + Decimal("1e-300"))
+    return np.asarray(_NEGLIGIBLE * np.where(cancelled, _NEGLIGIBLE * inflow, variances) + Decimal("1e-700"))
 
 
 def _poles(loop: Matrix, continuous: bool) -> Complexes:
-    if not continuous:  # a fast sample rate crowds the poles round 1
-        return np.linalg.eigvals(rounded(loop - identity_like(loop))).astype(np.complex128) + 1
-    poles = np.linalg.eigvals(rounded(loop)).astype(np.complex128)
+    if not continuous:
+        return discrete_poles(loop)
+    poles = eigenvalues(loop)
     poles = poles[np.argsort(np.abs(poles))]
     if slow := int(np.sum(np.abs(poles) < 1e-8 * abs(poles[-1]))):  # the inverse holds their digits
-        inverses = np.linalg.eigvals(rounded(solve(loop, identity_like(loop))))
+        inverses = eigenvalues(solve(loop, identity_like(loop)))
         poles[:slow] = 1 / inverses[np.argsort(-np.abs(inverses))[:slow]]
     return poles

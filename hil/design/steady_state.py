@@ -9,6 +9,7 @@ from hil.design.flow import measurement_update
 from hil.design.model import Model
 from hil.design.precise import Matrix, digits
 from hil.design.refusal import discrete_problem, out_of_range, solve_or_refuse
+from hil.errors import ModelError
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,16 @@ def steady_state(model: Model) -> SteadyState:
     with digits():
         L, P_post, S = measurement_update(P, problem.C, problem.R)
         return constant_gain_filter(problem.A, L, P, P_post, S, poles)
+
+
+def steady_state_if_any(model: Model) -> SteadyState | None:
+    """None for a model that is sound, but undetectable or marginal."""
+    try:
+        return steady_state(model)
+    except ModelError as error:
+        if error.kind == "invalid":
+            raise
+        return None
 
 
 def constant_gain_filter(

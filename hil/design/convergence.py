@@ -1,0 +1,187 @@
+"""How the time-varying filter approaches the steady-state one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.arrays import Flags, Floats, Integers, frozen
+from hil.design.fixed_gain import error_dynamics, excess_error
+from hil.design.flow import Flow, joseph, measurement_update
+from hil.design.model import Model
+from hil.design.precise import Matrix, digits, precise, rounded
+from hil.design.refusal import discrete_problem
+from hil.design.riccati import solve_lyapunov
+from hil.design.steady_state import SteadyState, steady_state_if_any
+from hil.design.time_varying import MAX_STEP
+from hil.errors import InputError
+
+_SETTLED = 0.01
+_KALMAN, _UNMEASURED, _CONSTANT = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """Curves with one matrix for each measurement number in `k`: every one at first, then spaced ever wider.
+
+    `P_unmeasured` is the covariance if no measurement came, infinite once it overflows; it has no
+    `unmeasured_limit` unless the plant is stable. The other fields are None if there is no steady state:
+    `P_post_constant` is the true P+ of the steady-state filter from the same start; the gain stays within
+    1% of its limit from measurement `settles_at`; until then, each state's RMS error in the steady-state
+    filter exceeds that in the time-varying one by the fraction `excess`, at the worst of these points.
+    """
+
+    k: Integers
+    P_prior: Floats
+    P_post: Floats
+    L: Floats
+    P_unmeasured: Floats
+    unmeasured_limit: Floats | None
+    steady: SteadyState | None
+    P_post_constant: Floats | None
+    settles_at: int | None
+    excess: Floats | None
+
+
+def convergence(model: Model, samples: int | None = None) -> Convergence:
+    """Runs the Riccati recursion from `model.prior`, for `samples` or until well after the gain settles."""
+    if samples is not None and not 1 <= samples <= MAX_STEP:
+        raise InputError(f"Cannot follow {samples} samples. Give a number from 1 to {MAX_STEP:.0e}.")
+    steady = steady_state_if_any(model)
+    horizon = round(8 / (1 - steady.spectral_radius)) + 2 * len(model.states) + 20 if steady else 100
+    with digits(133), np.errstate(all="ignore"):
+        for stretch in (1, 8, 64):  # a start far below the limit takes many time constants
+            recursion = _Recursion(model, steady, in_decimals=False)
+            curves = recursion.curves(max(stretch * horizon, samples or 1))
+            if not curves.survived_rounding():
+                recursion = _Recursion(model, steady, in_decimals=True)
+                curves = recursion.curves(max(stretch * horizon, samples or 1))
+            settles_at = recursion.settling(curves, steady) if steady else None
+            if settles_at or not steady:
+                break
+    end = samples or (max(20, 2 * settles_at) if settles_at else horizon)
+    shown = slice(int(np.searchsorted(curves.k, end)) + 1)
+    k = curves.k[shown]
+    k.flags.writeable = False
+    problem = discrete_problem(model)
+    unmeasured, limit = curves.priors[shown, _UNMEASURED], solve_lyapunov(problem.A, problem.Q)
+    constant, post = curves.P_post_constant[:, 0], curves.P_post[:, 0]
+    early = curves.k <= (settles_at or horizon)
+    return Convergence(
+        k=k,
+        P_prior=frozen(curves.priors[shown, _KALMAN]),
+        P_post=frozen(post[shown]),
+        L=frozen(curves.L[shown, 0]),
+        P_unmeasured=frozen(np.where(np.isnan(unmeasured), np.inf, unmeasured)),
+        unmeasured_limit=frozen(limit.P) if limit else None,
+        steady=steady,
+        P_post_constant=frozen(constant[shown]) if steady else None,
+        settles_at=settles_at,
+        excess=frozen(excess_error(constant[early], post[early]).max(axis=0)) if steady else None,
+    )
+
+
+class _Curves(NamedTuple):
+    """Indexed by point, then by run; `changes` and `priors` have three filters for each run."""
+
+    k: Integers
+    changes: Matrix
+    priors: Floats
+    P_post: Floats
+    P_post_constant: Floats
+    L: Floats
+
+    def survived_rounding(self) -> bool:
+        """Whether the two runs, which differ only in the last digit of the model, agree."""
+        stacks = (self.priors[:, _KALMAN::3], self.P_post, self.P_post_constant)
+        variances = np.concatenate([np.diagonal(stack, axis1=2, axis2=3) for stack in stacks], axis=2)
+        gains = np.abs(self.L[:, 0]).max(axis=2, keepdims=True)
+        return bool(
+            np.all(np.abs(variances[:, 0] - variances[:, 1]) <= 1e-5 * variances[:, 0] + 1e-300)
+            and np.all(np.abs(self.L[:, 0] - self.L[:, 1]) <= 1e-5 * (gains + 1e-3 * gains[-1]) + 1e-300)
+        )
+
+
+class _Recursion:
+    """Three filters side by side: time-varying, unmeasured and steady-state. In float64 it runs twice."""
+
+    def __init__(self, model: Model, steady: SteadyState | None, in_decimals: bool) -> None:
+        problem = discrete_problem(model)
+        A, C, Q, R, _ = problem
+        gain = precise(steady.L if steady else np.zeros(C.T.shape))
+        loop, noise = error_dynamics(problem, gain) if steady else (0 * A, Q)
+        flows = Flow.of_filter(A, C, Q, R), Flow(A, 0 * A, Q), Flow(loop, 0 * A, noise)
+        flow = Flow(*(np.array(matrices) for matrices in zip(*flows, strict=True)))
+        start = precise([model.prior] * 3)
+        if in_decimals:
+            self._origin = start * np.array([1, 0, 0])[:, None, None]
+            self._first, flow = start - self._origin, flow.around(self._origin)
+            self._sensing = C, R, gain
+            self._per_octave = 32 if len(A) <= 2 else 8 if len(A) <= 8 else 2
+        else:
+            self._first, flow = _with_twin(start), Flow(*map(_with_twin, flow))
+            self._origin = 0 * self._first
+            self._sensing = rounded(C), rounded(R), rounded(gain)
+            self._per_octave = 32
+        self._in_decimals = in_decimals
+        self._powers = [flow]
+
+    def curves(self, last: int) -> _Curves:
+        steps, changes = [1], [self._first]
+        while steps[-1] < last:
+            level = min(self._level_at(steps[-1]), (last - steps[-1]).bit_length() - 1)
+            steps.append(steps[-1] + 2**level)
+            changes.append(self._power(level)(changes[-1]))
+        C, R, gain = self._sensing
+        priors = self._origin + np.array(changes)
+        L, P_post, _ = measurement_update(priors[:, _KALMAN::3], C, R)
+        constant = joseph(priors[:, _CONSTANT::3], gain, C, R)
+        return _Curves(np.array(steps), np.array(changes), *map(rounded, (priors, P_post, constant, L)))
+
+    def settling(self, curves: _Curves, steady: SteadyState) -> int | None:
+        """The first measurement from which the gain stays near its limit, if the curves go well past it."""
+        sigma = np.sqrt(np.diag(steady.S))
+        sizes = np.abs(steady.L * sigma).max(axis=1)
+        # A state whose gain tends to zero is judged against the largest that it has been.
+        peaks = np.abs(curves.L[:, 0] * sigma).max(axis=(0, 2))
+        sizes = np.where(sizes > 1e-20 * np.sqrt(np.diag(steady.P_prior)), sizes, peaks)
+
+        def unsettled(gains: Floats) -> Flags:
+            return np.asarray(
+                ~(np.abs(gains - steady.L) * sigma <= _SETTLED * sizes[:, None]).all(axis=(1, 2))
+            )
+
+        outside = np.flatnonzero(unsettled(curves.L[:, 0]))
+        if not outside.size:
+            return 1
+        k, change = int(curves.k[outside[-1]]), curves.changes[outside[-1], _KALMAN]
+        if k > 0.7 * curves.k[-1]:
+            return None
+        # Look between the points, and some way on, since a gain that rings may leave the band again.
+        finer, doublings = (1, 1) if self._in_decimals else (6, 10)
+        level = self._level_at(k)
+        while level:
+            level, changes = max(0, level - finer), change[None]
+            for power in range(level, level + doublings):
+                flow = Flow(*(matrices[_KALMAN] for matrices in self._power(power)))
+                changes = np.concatenate((changes, flow(changes)))
+            gains = measurement_update(self._origin[_KALMAN] + changes, *self._sensing[:2])[0]
+            index = int(np.flatnonzero(unsettled(rounded(gains))).max(initial=0))
+            k, change = k + index * 2**level, changes[index]
+        return k + 1
+
+    def _level_at(self, k: int) -> int:
+        """The step from measurement k is 2 to this power."""
+        return 0 if k < 6 * self._per_octave else (k // self._per_octave).bit_length() - 1
+
+    def _power(self, level: int) -> Flow:
+        while len(self._powers) <= level:
+            self._powers.append(self._powers[-1].doubled())
+        return self._powers[level]
+
+
+def _with_twin(matrices: Matrix) -> Floats:
+    """These matrices, then the same with their last digits disturbed."""
+    rows, columns = np.indices(matrices.shape[-2:])
+    disturbance = 1 + 5e-16 * np.cos(1 + 2.4 * rows * columns + rows + columns)
+    return np.concatenate((rounded(matrices), rounded(matrices) * disturbance))

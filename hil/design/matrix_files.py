@@ -1,0 +1,125 @@
+"""The keys of a model from the variables of a MATLAB, Octave or NumPy file."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.design import octave
+from hil.design.expression import MAX_SIDE
+from hil.design.model_keys import LIMITS, MATRIX_KEYS
+from hil.errors import ModelError
+from hil.files import reporting
+
+SUFFIXES = (".mat", ".npz")
+
+_MAX_BYTES = 64_000_000  # a workspace may hold logs beside the model
+_TEXT_KEYS = ("name", "domain")
+_VARIABLES = (*_TEXT_KEYS, "dt", "Ts", *LIMITS, *MATRIX_KEYS, "gate")
+_REMEDIES = {
+    ".mat": "Save plain matrices, as in [A,B,C,D,Ts] = ssdata(sys); "
+    "save('model.mat','A','B','C','D','Q','R','Ts','-v7').",
+    ".npz": 'Save plain arrays, as in np.savez("model.npz", A=A, C=C, Q=Q, R=R, dt=dt, domain="discrete").',
+}
+
+
+def read_keys(path: Path) -> dict[str, Any]:
+    """Variables are named as keys are; others are ignored. `Ts` gives the domain and dt as in MATLAB."""
+    with reporting("read", path), path.open("rb") as file:
+        data = file.read(_MAX_BYTES + 1)
+    suffix = path.suffix.lower()
+    try:
+        if len(data) > _MAX_BYTES:
+            raise ValueError(f"it is over {_MAX_BYTES:,} bytes")
+        with warnings.catch_warnings(action="ignore"):
+            variables = _read_npz(data) if suffix == ".npz" else _read_mat(path, data)
+        if "A" not in variables:
+            raise ValueError("it has no variable A")
+        keys = {name: _key_value(name, variables[name]) for name in _VARIABLES if name in variables}
+        return _with_timing({name: value for name, value in keys.items() if value is not None})
+    except Exception as error:  # the readers raise a dozen unrelated types on a damaged file
+        cause = str(error).rstrip(".") if type(error) is ValueError else "it is damaged, or of another format"
+        raise ModelError(f"Cannot read a model from {path}: {cause}. {_REMEDIES[suffix]}") from None
+
+
+def _read_npz(data: bytes) -> Mapping[str, Any]:
+    variables = {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for member in archive.infolist():
+            name = member.filename.removesuffix(".npy")
+            if name in _VARIABLES:
+                if member.file_size > 32 * MAX_SIDE**2:
+                    raise _too_large(name)
+                try:
+                    variables[name] = np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
+                except ValueError:
+                    raise ValueError(f"{name} is no plain array, and pickles are never loaded") from None
+    return variables
+
+
+def _read_mat(path: Path, data: bytes) -> Mapping[str, Any]:
+    if data.startswith(octave.BINARY_MARK):
+        return octave.read_binary(data)
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise ValueError("it is in the v7.3 (HDF5) format, which hil does not read")
+    if not data.startswith(b"MATLAB") and b" name: " in data[:1000].replace(b"\0", b""):
+        return octave.read_text(data)
+
+    from scipy.io import loadmat, whosmat
+
+    try:
+        shapes = {name: shape for name, shape, _ in whosmat(str(path)) if name in _VARIABLES}
+    except ValueError as error:
+        raise OSError from error
+    for name, shape in shapes.items():
+        if np.prod(shape, dtype=float) > MAX_SIDE**2:
+            raise _too_large(name)
+    return loadmat(str(path), variable_names=list(shapes))
+
+
+def _too_large(name: str) -> ValueError:
+    return ValueError(f"{name} is too large for a model")
+
+
+def _key_value(name: str, value: Any) -> Any:
+    """None for an empty variable, such as B = []."""
+    if name in _TEXT_KEYS or name in LIMITS:
+        texts = _texts(name, value)
+        return (" ".join(texts) if name in _TEXT_KEYS else texts) or None
+    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if array.dtype.kind not in "biuf" or array.ndim > 2:
+        raise ValueError(f"{name} is not a plain matrix of real numbers")
+    if array.size > MAX_SIDE**2:
+        raise _too_large(name)
+    array = array.astype(np.float64)
+    return None if array.size == 0 else array.item() if array.size == 1 else array.tolist()
+
+
+def _texts(name: str, value: Any) -> list[str]:
+    if isinstance(value, str | bytes):
+        return [(value if isinstance(value, str) else value.decode()).strip()]
+    if isinstance(value, list | np.ndarray):
+        entries = value if isinstance(value, list) else value.ravel().tolist()
+        return [text for entry in entries for text in _texts(name, entry)]
+    raise ValueError(f"{name} is not plain text (in MATLAB, use single quotes and cell arrays)")
+
+
+def _with_timing(keys: dict[str, Any]) -> dict[str, Any]:
+    period = keys.pop("Ts", None)
+    if period is None:
+        return keys
+    if not (isinstance(period, float) and (period >= 0 or period == -1)):
+        raise ValueError(
+            "Ts must be the sample period, 0 for a continuous model, or -1 for an unknown period"
+        )
+    if period > 0 and keys.get("dt", period) != period:
+        raise ValueError(f"it has both Ts = {period} and dt = {keys['dt']}")
+    return {
+        "domain": "discrete" if period else "continuous",
+        **({"dt": period} if period > 0 else {}),
+        **keys,
+    }
