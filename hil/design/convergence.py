@@ -9,7 +9,7 @@ from hil.arrays import Flags, Floats, Integers, frozen
 from hil.design.fixed_gain import error_dynamics, excess_error
 from hil.design.flow import Flow, joseph, measurement_update
 from hil.design.model import Model
-from hil.design.precise import Matrix, digits, precise, rounded
+from hil.design.precise import Matrix, digits, precise, rounded, solve
 from hil.design.refusal import discrete_problem
 from hil.design.riccati import solve_lyapunov
 from hil.design.steady_state import SteadyState, steady_state_if_any
@@ -28,7 +28,8 @@ class Convergence:
     `unmeasured_limit` unless the plant is stable. The other fields are None if there is no steady state:
     `P_post_constant` is the true P+ of the steady-state filter from the same start; the gain stays within
     1% of its limit from measurement `settles_at`; until then, each state's RMS error in the steady-state
-    filter exceeds that in the time-varying one by the fraction `excess`, at the worst of these points.
+    filter exceeds that in the time-varying one by at most the fraction `excess`. In a model with neither
+    x0 nor P0, both start from the first measurement, as they do when run.
     """
 
     k: Integers
@@ -59,6 +60,7 @@ def convergence(model: Model, samples: int | None = None) -> Convergence:
             settles_at = recursion.settling(curves, steady) if steady else None
             if settles_at or not steady:
                 break
+        excess = frozen(recursion.worst_excess(curves, settles_at or horizon)) if steady else None
     end = samples or (max(20, 2 * settles_at) if settles_at else horizon)
     shown = slice(int(np.searchsorted(curves.k, end)) + 1)
     k = curves.k[shown]
@@ -66,7 +68,6 @@ def convergence(model: Model, samples: int | None = None) -> Convergence:
     problem = discrete_problem(model)
     unmeasured, limit = curves.priors[shown, _UNMEASURED], solve_lyapunov(problem.A, problem.Q)
     constant, post = curves.P_post_constant[:, 0], curves.P_post[:, 0]
-    early = curves.k <= (settles_at or horizon)
     return Convergence(
         k=k,
         P_prior=frozen(curves.priors[shown, _KALMAN]),
@@ -77,7 +78,7 @@ def convergence(model: Model, samples: int | None = None) -> Convergence:
         steady=steady,
         P_post_constant=frozen(constant[shown]) if steady else None,
         settles_at=settles_at,
-        excess=frozen(excess_error(constant[early], post[early]).max(axis=0)) if steady else None,
+        excess=excess,
     )
 
 
@@ -113,30 +114,53 @@ class _Recursion:
         flows = Flow.of_filter(A, C, Q, R), Flow(A, 0 * A, Q), Flow(loop, 0 * A, noise)
         flow = Flow(*(np.array(matrices) for matrices in zip(*flows, strict=True)))
         start = precise([model.prior] * 3)
+        first_constant = joseph(start[0], _first_gain(model, gain), C, R)
+        self._first_constant = rounded(first_constant)
+        second = flow(start)
+        second[_CONSTANT] = A @ first_constant @ A.T + Q
         if in_decimals:
             self._origin = start * np.array([1, 0, 0])[:, None, None]
-            self._first, flow = start - self._origin, flow.around(self._origin)
+            self._opening, flow = [start - self._origin, second - self._origin], flow.around(self._origin)
             self._sensing = C, R, gain
             self._per_octave = 32 if len(A) <= 2 else 8 if len(A) <= 8 else 2
         else:
-            self._first, flow = _with_twin(start), Flow(*map(_with_twin, flow))
-            self._origin = 0 * self._first
+            self._opening, flow = [_with_twin(start), _with_twin(second)], Flow(*map(_with_twin, flow))
+            self._origin = 0 * self._opening[0]
             self._sensing = rounded(C), rounded(R), rounded(gain)
             self._per_octave = 32
         self._in_decimals = in_decimals
         self._powers = [flow]
 
     def curves(self, last: int) -> _Curves:
-        steps, changes = [1], [self._first]
+        steps, changes = [1, 2], list(self._opening)
         while steps[-1] < last:
             level = min(self._level_at(steps[-1]), (last - steps[-1]).bit_length() - 1)
             steps.append(steps[-1] + 2**level)
             changes.append(self._power(level)(changes[-1]))
+        priors, P_post, constant, L = self._updated(np.array(changes))
+        constant[0] = self._first_constant
+        return _Curves(np.array(steps), np.array(changes), priors, P_post, constant, L)
+
+    def worst_excess(self, curves: _Curves, last: int) -> Floats:
+        """Up to measurement `last`. Ringing peaks between the points, so the first thousands all count."""
+        early = curves.k <= last
+        excess = excess_error(curves.P_post_constant[early, 0], curves.P_post[early, 0]).max(axis=0)
+        affordable = 0 if self._in_decimals else min(4096, 2**16 // curves.priors[0, 0].size)
+        if min(last, affordable) <= 6 * self._per_octave:
+            return np.asarray(excess)
+        changes = self._opening[1][None]
+        for level in range((min(last, affordable) - 1).bit_length()):
+            changes = np.concatenate((changes, self._power(level)(changes)))
+        _, P_post, constant, _ = self._updated(changes[: last - 1])
+        return np.maximum(excess, excess_error(constant[:, 0], P_post[:, 0]).max(axis=0))
+
+    def _updated(self, changes: Matrix) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each filter's P-, the time-varying P+, the steady-state filter's P+, and the time-varying gain."""
         C, R, gain = self._sensing
-        priors = self._origin + np.array(changes)
+        priors = self._origin + changes
         L, P_post, _ = measurement_update(priors[:, _KALMAN::3], C, R)
         constant = joseph(priors[:, _CONSTANT::3], gain, C, R)
-        return _Curves(np.array(steps), np.array(changes), *map(rounded, (priors, P_post, constant, L)))
+        return rounded(priors), rounded(P_post), rounded(constant), rounded(L)
 
     def settling(self, curves: _Curves, steady: SteadyState) -> int | None:
         """The first measurement from which the gain stays near its limit, if the curves go well past it."""
@@ -178,6 +202,20 @@ class _Recursion:
         while len(self._powers) <= level:
             self._powers.append(self._powers[-1].doubled())
         return self._powers[level]
+
+
+def _first_gain(model: Model, gain: Matrix) -> Matrix:
+    """What the first measurement is weighted by. Without x0, the smallest state that explains it comes first."""
+    if model.x0 is not None or model.P0 is not None:
+        return gain
+    lengths = np.linalg.norm(model.C, axis=1, keepdims=True)
+    directions, rows = model.C / np.where(lengths > 0, lengths, 1), []
+    for row in range(len(directions)):  # an output that tells nothing new is passed over
+        if np.linalg.matrix_rank(directions[[*rows, row]], tol=1e-6) > len(rows):
+            rows.append(row)
+    C, explaining = precise(model.C), 0 * gain
+    explaining[:, rows] = solve(C[rows] @ C[rows].T, C[rows]).T
+    return np.asarray(explaining + gain - gain @ C @ explaining)
 
 
 def _with_twin(matrices: Matrix) -> Floats:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.linalg import solve_discrete_lyapunov
+from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from hil.design.convergence import convergence
 from hil.design.loading import load_model
@@ -8,6 +8,8 @@ from hil.design.model_file import BUILT_IN
 from hil.design.steady_state import steady_state
 from hil.design.time_varying import covariance_at
 from hil.errors import InputError
+from hil.filtering.blocks import Samples
+from hil.filtering.filters import Filter
 from tests.design import hard_models
 from tests.design.reference import assert_covariance, model_of, recursion
 
@@ -32,7 +34,8 @@ def test_recursion_matrix_fraction_and_algebraic_equation_agree(name):
         assert_covariance(at.P_post, post[k - 1], 1e-14)
         np.testing.assert_allclose(at.L, L[k - 1], rtol=1e-13)
     if curves.steady:
-        assert_covariance(curves.P_post_constant, recursion(model, 30, curves.steady.L)[1], 1e-5)
+        constant = convergence(load_model(model, P0=model.prior), samples=30).P_post_constant
+        assert_covariance(constant, recursion(model, 30, curves.steady.L)[1], 1e-5)
         late = round(30 / (1 - curves.steady.spectral_radius))
         assert_covariance(covariance_at(model, late).P_prior, curves.steady.P_prior, 1e-12)
 
@@ -67,6 +70,7 @@ def test_curves_of_hard_models(family, seed):
     ],
 )
 def test_settling_and_excess_match_stepping_every_sample(model):
+    model = load_model(model, P0=model.prior)
     found, system = convergence(model), model.discrete
     A, C, Q, R = system.A, system.C, system.Q, system.R
     covariances, last_outside, excess = [model.prior] * 2, 0, 0
@@ -80,7 +84,34 @@ def test_settling_and_excess_match_stepping_every_sample(model):
         excess = np.maximum(excess, np.sqrt(np.diag(posts[1]) / np.diag(posts[0])) - 1)
         covariances = [A @ P @ A.T + Q for P in posts]
     assert found.settles_at == last_outside + 1
-    np.testing.assert_allclose(found.excess, excess, rtol=1e-2)
+    np.testing.assert_allclose(found.excess, excess, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        load_model("random-walk"),
+        load_model("dc-motor"),
+        load_model("constant-velocity", outputs=["a", "b"], units=None, C="[1 1; 2 2]", R=[1, 3]),
+    ],
+)
+def test_without_x0_the_constant_filter_starts_as_it_does_when_run(model):
+    """The running filter is linear, so its error covariance sums its errors for each source alone."""
+    found, system, count = convergence(model, samples=4), model.discrete, 4
+    n, p = system.C.T.shape
+    noises = [system.Q] * (count - 1) + [system.R] * count
+    values, vectors = zip(*map(np.linalg.eigh, (model.prior, *noises)), strict=True)
+    sources = block_diag(*(v * np.sqrt(np.abs(d)) for d, v in zip(values, vectors, strict=True)))
+    expected = np.zeros((count, n, n))
+    for source in sources.T:
+        x, v = source[: count * n].reshape(count, n).copy(), source[count * n :].reshape(count, p)
+        for k in range(1, count):
+            x[k] += system.A @ x[k - 1]
+        u = np.zeros((count, len(model.inputs)))
+        samples = Samples.from_arrays(model, x @ system.C.T + v, u)
+        errors = x - Filter(model, found.steady).process(samples).x
+        expected += errors[:, :, None] * errors[:, None, :]
+    assert_covariance(found.P_post_constant, expected, 1e-6)
 
 
 def test_settling_after_billions_of_samples():
