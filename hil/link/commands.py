@@ -49,7 +49,9 @@ class Commander:
         self._heard_bytes = self._heard_frame = False
         self._tag = random.randrange(0xFFFF)  # so that a late reply to another host is not taken for ours
 
-    def ask(self, verb: Verb, arguments: bytes = b"", *, size: int = 0, patience: float = ANSWER_SECONDS) -> bytes:
+    def ask(
+        self, verb: Verb, arguments: bytes = b"", *, size: int = 0, patience: float = ANSWER_SECONDS
+    ) -> bytes:
         """The results of a command, at least `size` bytes. A busy device gets `patience` seconds."""
         self._await_first_frame()
         started = self._clock()

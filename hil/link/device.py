@@ -46,7 +46,9 @@ class Device:
         try:
             for offset in range(0, len(data), PIECE):
                 self._ask(Verb.STAGE, U16.pack(offset) + data[offset : offset + PIECE])
-            state = f"The new gains were not confirmed: it returns to the previous ones within {TRIAL_SECONDS:g} s."
+            state = (
+                f"The new gains were not confirmed: it returns to the previous ones in {TRIAL_SECONDS:g} s."
+            )
             trial = APPLY_ARGUMENTS.pack(len(data), gains.id, round(1000 * TRIAL_SECONDS))
             applied_at: int = U32.unpack_from(self._ask(Verb.APPLY, trial, size=U32.size))[0]
             if self._read(gains.dimensions) != data:

@@ -88,7 +88,9 @@ class Port:
         try:
             yield
         except _FAILURES as error:
-            raise LinkError(f"The link to {self.name} was lost ({error}). Check the cable and the power.") from None
+            raise LinkError(
+                f"The link to {self.name} was lost ({error}). Check the cable and the power."
+            ) from None
 
 
 class PortOpener:
@@ -121,5 +123,9 @@ def _why_not_opened(settings: PortSettings, error: Exception) -> str:
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
         return f"{name} is busy. Close the serial monitor or other program that has it open."
     if code in (errno.EACCES, errno.EPERM):
-        return f"You have no permission to open {name}. Run `sudo usermod -aG dialout $USER`, then log in again."
-    return f"Cannot open {name} at {settings.baud} baud: {text}. Check that it is a serial port with that rate."
+        return (
+            f"You have no permission to open {name}. Run `sudo usermod -aG dialout $USER`, then log in again."
+        )
+    return (
+        f"Cannot open {name} at {settings.baud} baud: {text}. Check that it is a serial port with that rate."
+    )

@@ -33,6 +33,15 @@ def is_recording(path: Path) -> bool:
             return file.read(16) == b"SQLite format 3\0"
 
 
+def recorded_model(path: Path) -> str:
+    """The text of a recording's model, as it was last tuned."""
+    with contextlib.closing(Recording(path)) as recording:
+        notes = recording.notes("model")
+    if not notes:
+        raise InputError(f"The recording {path} holds no model. Give a model file.")
+    return str(notes[-1].details["text"])
+
+
 class Recorder:
     """Once a method has raised, the recording has stopped and holds all that was committed before."""
 
@@ -87,13 +96,16 @@ class Recording:
             # Not read-only: after a crash, opening the file undoes its last, unfinished commit.
             self._database = sqlite3.connect(path, check_same_thread=False)
             application, version = (
-                self._database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+                self._database.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("application_id", "user_version")
             )
             if application != _APPLICATION_ID or version > FORMAT:
                 self.close()
                 if application != _APPLICATION_ID:
                     raise InputError(f"{path} is a database but no hil recording. Export its data as CSV.")
-                raise InputError(f"{path} has format {version}, and this hil reads up to {FORMAT}. Upgrade hil.")
+                raise InputError(
+                    f"{path} has format {version}, and this hil reads up to {FORMAT}. Upgrade hil."
+                )
             last = self._database.execute("SELECT id, time FROM arrivals ORDER BY id DESC LIMIT 1").fetchone()
             self.length: int = last[0] if last else 0
             self.duration: float = float(last[1]) if last else 0.0
@@ -120,4 +132,6 @@ class Recording:
         try:
             yield
         except (sqlite3.Error, ValueError, TypeError) as error:
-            raise InputError(f"Cannot read the recording {self.path}: {error}. Try another copy of it.") from None
+            raise InputError(
+                f"Cannot read the recording {self.path}: {error}. Try another copy of it."
+            ) from None

@@ -1,10 +1,10 @@
-"""Sources that are files: a log, and a recording played back."""
+"""Sources that wait for their reader: a log, a recording played back, a simulation at full speed."""
 
 import time
 from pathlib import Path
 
 from hil.files import reporting
-from hil.link.arrivals import Arrival, Chunk
+from hil.link.arrivals import Arrival, Chunk, Transport
 from hil.link.recording import Recording
 
 _BLOCK_BYTES = 1 << 18
@@ -32,6 +32,22 @@ class LogFile:
 
     def close(self) -> None:
         self._file.close()
+
+
+class Polled:
+    """A transport that makes its bytes on demand."""
+
+    progress = None
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self._opened_at = time.monotonic()
+
+    def take(self, timeout: float) -> list[Arrival]:
+        return [Chunk(time.monotonic() - self._opened_at, self._transport.read(timeout))]
+
+    def close(self) -> None:
+        self._transport.close()
 
 
 class Replay:

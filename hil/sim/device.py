@@ -1,4 +1,4 @@
-"""A device that speaks the real protocol. Like the firmware it has no port and no clock: time is an argument."""
+"""A device that speaks the real protocol. Like the firmware, it has no port or clock of its own."""
 
 import contextlib
 import struct
@@ -167,7 +167,14 @@ class SimulatedDevice:
             traits |= Trait.INJECTING
         history = (running.origin, self._slots.storage)
         return Description(
-            self._dimensions, traits, *history, _CAPACITY, running.gains.dt, running.id, self._dropped, FIRMWARE
+            self._dimensions,
+            traits,
+            *history,
+            _CAPACITY,
+            running.gains.dt,
+            running.id,
+            self._dropped,
+            FIRMWARE,
         ).encode()
 
     def _inject(self, arguments: bytes) -> bytes | Status:

@@ -22,7 +22,9 @@ class Float32Filter:
         m, p = u.shape[1], z.shape[1]
         with np.errstate(over="ignore"):
             rows[:, :m], rows[:, m : m + p] = u, z
-        A, B, C, D, L = (matrix.astype(np.float32) for matrix in (gains.A, gains.B, gains.C, gains.D, gains.L))
+        A, B, C, D, L = (
+            matrix.astype(np.float32) for matrix in (gains.A, gains.B, gains.C, gains.D, gains.L)
+        )
         _run(A, B, C, D, L, self._x0, self._x, self._held_input, self._started, rows)
         self._started |= len(rows) > 0
         return rows

@@ -59,7 +59,9 @@ class Plant:
 
     def _respond(self, x: Floats, drive: Floats, noise: Floats, reach: Floats) -> Trajectory:
         count = len(drive)
-        out = Trajectory(np.empty((count, len(x))), drive, np.empty((count, len(reach))), np.empty(count, bool))
+        out = Trajectory(
+            np.empty((count, len(x))), drive, np.empty((count, len(reach))), np.empty(count, bool)
+        )
         _evolve(self._dynamics, self._noise_root, self._feedback, self._start, reach, x, noise, *out)
         return out
 

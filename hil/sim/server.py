@@ -53,7 +53,9 @@ class TcpEndpoint:
     def __init__(self, address: str) -> None:
         host, _, port = address.rpartition(":")
         if not (host and port.isascii() and port.isdigit() and int(port) < 65536):
-            raise InputError(f"--listen {address!r} is not HOST:PORT. Try 127.0.0.1:0, which picks a free port.")
+            raise InputError(
+                f"--listen {address!r} is not HOST:PORT. Try 127.0.0.1:0, which picks a free port."
+            )
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._listener = socket.create_server((host.strip("[]"), int(port)), family=family)

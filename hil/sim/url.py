@@ -1,4 +1,4 @@
-"""`sim://`: a simulated device in this process. `sim://?R=0.01&seed=3` changes the true plant and the seed."""
+"""`sim://`: a simulated device in this process. `sim://?R=0.01&seed=3` sets the true plant and the seed."""
 
 import threading
 import time

@@ -120,6 +120,20 @@ class Description:
     dropped: int
     firmware: str
 
+    @property
+    def provenance(self) -> str:
+        """Which gains are running, and why."""
+        origin = {
+            "compiled": "It runs its compiled-in gains",
+            "saved": "It runs the gains saved in its storage",
+            "pushed": "It runs pushed gains, which last until it resets",
+        }.get(self.origin, "Its gains are of unknown origin")
+        excuse = {
+            "damaged": ", because its storage is damaged",
+            "other_model": ", because those saved are for another compiled-in model",
+        }.get(self.storage if self.origin == "compiled" else "", "")
+        return f"{origin}{excuse}.{' They are read-only.' if Trait.READ_ONLY in self.traits else ''}"
+
     def encode(self) -> bytes:
         name = self.firmware.encode()[:MAX_NAME]
         codes = (self.traits, ORIGINS.index(self.origin), STORAGE_STATES.index(self.storage))
@@ -130,7 +144,9 @@ class Description:
     def decode(cls, results: bytes) -> "Description | None":
         if len(results) < _DESCRIPTION.size:
             return None
-        n, m, p, traits, origin, storage, capacity, dt, gain_id, dropped, length = _DESCRIPTION.unpack_from(results)
+        n, m, p, traits, origin, storage, capacity, dt, gain_id, dropped, length = _DESCRIPTION.unpack_from(
+            results
+        )
         if not _within_limits(n, m, p):
             return None
         return cls(
@@ -149,7 +165,9 @@ class Description:
 def decode_from_device(body: bytes) -> Telemetry | Reply | None:
     """None for a message that this version does not know, or that is malformed."""
     if body[0] != VERSION:
-        remedy = "Upgrade hil" if body[0] > VERSION else "Rebuild the firmware with this release's firmware_ref"
+        remedy = (
+            "Upgrade hil" if body[0] > VERSION else "Rebuild the firmware with this release's firmware_ref"
+        )
         message = f"The device speaks protocol version {body[0]}, and this hil speaks {VERSION}. {remedy}."
         raise LinkError(message, kind="version")
     if body[1] == _SAMPLES and len(body) > _SAMPLES_HEADER.size:

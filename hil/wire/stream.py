@@ -25,7 +25,9 @@ class StreamDecoder:
         events: list[Event] = []
         if self._frames is None:
             seen = self._since_zero + data
-            start = next((found.start() for found in _CANDIDATE.finditer(seen) if decode_frame(found[1])), None)
+            start = next(
+                (found.start() for found in _CANDIDATE.finditer(seen) if decode_frame(found[1])), None
+            )
             if start is None:
                 zero = seen.rfind(b"\0", -MAX_ENCODED - 1)
                 self._since_zero = seen[zero:] if zero >= 0 else b""

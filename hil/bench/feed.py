@@ -1,0 +1,171 @@
+"""An open source with its intake and its recording: what both the window and the commands read from."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from hil.bench.intake import Intake
+from hil.bench.source import SourceSpec, open_source
+from hil.design.model import Model
+from hil.design.model_file import ModelFile
+from hil.errors import HilError, InputError, LinkError
+from hil.filtering.blocks import Samples
+from hil.link.arrivals import Arrival, Chunk, Note
+from hil.link.commands import FIRST_FRAME_SECONDS, silence_message
+from hil.link.connection import Connection
+from hil.link.discovery import COMMON_BAUDS
+from hil.link.recording import Recorder
+from hil.link.stored import LogFile, Replay
+from hil.wire.text import TextOptions
+
+_HEADROOM = 1.3  # for each frame's header, and for commands
+_BITS_PER_BYTE = 10
+
+
+class Feed:
+    def __init__(self, spec: SourceSpec, model_file: ModelFile, *, full_speed: bool = False) -> None:
+        self.spec, self.model_file = spec, model_file
+        model = model_file.model
+        model.discrete  # noqa: B018 - a model with no dt is refused before the port is opened
+        self.source, simulator = open_source(spec, model_file, full_speed=full_speed)
+        self.recorder: Recorder | None = None
+        self.recording_failure: InputError | None = None
+        self.notes: list[Note] = []
+        """Those that the latest `pump` came across."""
+        self.ended = False
+        self._ends_whole = isinstance(self.source, LogFile)
+        self._opened_at = time.monotonic()
+        self._clock = 0.0
+        self._options = spec.text
+        limit = self._read_recorded_settings(self.source) if isinstance(self.source, Replay) else None
+        self.intake = Intake(model, self._options, simulator.true_states if simulator else None)
+        self.intake.limit = limit or self.intake.limit
+
+    @property
+    def is_live(self) -> bool:
+        return isinstance(self.source, Connection)
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self._opened_at
+
+    def pump(self, timeout: float) -> list[Samples]:
+        arrivals = self.source.take(timeout)
+        if arrivals is None:
+            self.notes = []
+            return self.finish(cut=not self._ends_whole)
+        self.notes = [arrival for arrival in arrivals if isinstance(arrival, Note)]
+        self._clock = arrivals[-1].time if arrivals else self._clock
+        self._record(arrivals)
+        return self.intake.feed(arrivals)
+
+    def finish(self, *, cut: bool = True) -> list[Samples]:
+        """What the decoder still holds."""
+        self.ended, self._ends_whole = True, not cut
+        return self.intake.finish(cut=cut)
+
+    def note(self, kind: str, **details: Any) -> None:
+        note = Note(self._clock, kind, details)
+        self._record([note])
+        self.intake.feed([note])
+
+    def use(self, model_file: ModelFile, *, same_samples: bool) -> None:
+        self.model_file = model_file
+        self.note("model", text=model_file.text)
+        if not same_samples:
+            self.intake.use(model_file.model)
+
+    def start_recording(self, path: Path, *, overwrite: bool = False) -> None:
+        self.recorder, self.recording_failure = Recorder(path, overwrite=overwrite), None
+        self.note("start", started=time.time(), source=self.spec.where, text=vars(self._options))
+        self.note("model", text=self.model_file.text)
+        if rows := self.intake.last_rows:  # its header went by before the recording began
+            self.note("columns", names=rows.names)
+        self._record([Chunk(self._clock, self.intake.unfinished)])
+
+    def stop_recording(self, samples: int | None = None) -> None:
+        """`samples` is how many were used, if the last chunk held more."""
+        self.note("end", whole=self.ended and self._ends_whole, samples=samples)
+        recorder, self.recorder = self.recorder, None
+        try:
+            if recorder:
+                recorder.close()
+        except InputError as error:
+            self.recording_failure = error
+
+    def close(self) -> None:
+        self.source.close()
+        if self.recorder:
+            self.stop_recording()
+
+    def why_no_samples(self, *, patient: bool = True) -> HilError | None:
+        """None if there are samples, or, when `patient`, while it is too early to say."""
+        intake, where = self.intake, self.spec.where
+        if intake.misfit or intake.counts.samples:
+            return intake.misfit
+        dt = max(intake.model.discrete.dt, intake.description.dt if intake.description else 0)
+        patience = max(FIRST_FRAME_SECONDS, 3 * dt) * (2 if intake.counts.received_bytes else 1)
+        if patient and not self.ended and (not self.is_live or self.age < patience):
+            return None
+        failure = LinkError if self.is_live else InputError
+        if not intake.counts.received_bytes:
+            if self.is_live:
+                return LinkError(silence_message(self.age), kind="silent")
+            return InputError(f"{where} is empty. Give a log that holds measurements.")
+        if intake.speaks_protocol:
+            return failure(f"{where} speaks the protocol but has no samples. Check that it steps its filter.")
+        diagnosis = intake.decoder.text.diagnosis() or "Check that it prints a line of numbers for each."
+        if self.is_live and intake.decoder.text.looks_like_wrong_baud:
+            diagnosis += " --baud auto tries the common rates."
+        return failure(f"No samples were found in {where}. {diagnosis}")
+
+    def warnings(self) -> dict[str, str]:
+        """What the user should know about a run that goes on, by kind."""
+        intake, found = self.intake, {}
+        rate, model = intake.rate.best, intake.model
+        if rate and rate.differs_from(model.discrete.dt):
+            found["rate"] = (
+                f"The source samples at {rate.hertz:.4g} Hz, but the model's dt = {model.discrete.dt:g} s "
+                f"means {1 / model.discrete.dt:.4g} Hz. To adopt its rate, set dt={rate.dt:g}."
+            )
+        if intake.counts.dropped:
+            advice = _baud_advice(model, rate.hertz if rate else 1 / model.discrete.dt, self.spec.baud or 0)
+            found["baud"] = f"The link is too slow, and the device dropped samples. {advice}"
+        if intake.counts.overrun_bytes:
+            found["overrun"] = (
+                f"This computer fell behind and dropped {intake.counts.overrun_bytes:,} bytes. "
+                "Close other programs, or lower the sample rate."
+            )
+        if self.recording_failure:
+            found["recording"] = str(self.recording_failure)
+        return found
+
+    def _record(self, arrivals: list[Arrival]) -> None:
+        try:
+            if self.recorder:
+                self.recorder.add(arrivals)
+        except InputError as error:
+            self.recorder, self.recording_failure = None, error
+
+    def _read_recorded_settings(self, replay: Replay) -> int | None:
+        """Reads the bytes as they were read then. Returns the sample at which the recorded run stopped."""
+        recording, model = replay.recording, self.model_file.model
+        for start in recording.notes("start"):
+            given = {key: value for key, value in vars(self._options).items() if value is not None}
+            self._options = TextOptions(**start.details["text"] | given)
+        for end in recording.notes("end"):
+            self._ends_whole = end.details["whole"]
+            recorded = ModelFile(recording.notes("model")[-1].details["text"]).model
+            if (recorded.outputs, recorded.channels) == (model.outputs, model.channels):
+                limit: int | None = end.details["samples"]
+                return limit
+        return None
+
+
+def _baud_advice(model: Model, hertz: float, present: int) -> str:
+    sample_bytes = 4 * (len(model.states) + len(model.inputs) + len(model.outputs))
+    needed = hertz * sample_bytes * _BITS_PER_BYTE * _HEADROOM
+    enough = [baud for baud in COMMON_BAUDS if baud >= needed and baud > present]
+    if not enough:
+        return f"It needs over {max(needed, present):,.0f} baud: use native USB, or lower the sample rate."
+    return f"{enough[0]} baud would do, at both ends."

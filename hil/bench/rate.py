@@ -1,0 +1,98 @@
+"""How fast a source really samples."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.arrays import Floats
+from hil.wire.messages import Telemetry
+
+_WINDOW_SECONDS = 10.0
+_POINT_SECONDS = 0.1
+_INTERVALS_KEPT = 1000
+
+
+class Rate(NamedTuple):
+    hertz: float
+    tolerance: float
+    """The relative error that its way of measuring may have."""
+
+    def differs_from(self, dt: float) -> bool:
+        return abs(self.hertz * dt - 1) > self.tolerance
+
+    @property
+    def dt(self) -> float:
+        """The period, to no more digits than were measured."""
+        period = 1 / self.hertz
+        round_figure = float(f"{period:.2g}")
+        return (
+            round_figure if abs(round_figure / period - 1) < self.tolerance / 10 else float(f"{period:.4g}")
+        )
+
+
+class _Slope:
+    """Samples against some clock, over the last few seconds."""
+
+    def __init__(self) -> None:
+        self._points: deque[tuple[float, float]] = deque()
+
+    def add(self, seconds: float, position: float) -> None:
+        points = self._points
+        if not points or seconds - points[-1][0] >= _POINT_SECONDS:
+            points.append((seconds, position))
+        while len(points) > 20 and seconds - points[0][0] > _WINDOW_SECONDS:
+            points.popleft()
+
+    def hertz(self, least_seconds: float, least_points: int) -> float | None:
+        points = self._points
+        if len(points) < least_points or points[-1][0] - points[0][0] < least_seconds:
+            return None
+        # The median slope, since a port's first delivery is a backlog and a busy host delivers in bursts.
+        seconds, positions = np.array(points).T
+        half = len(points) // 2
+        slopes = (positions[half:] - positions[:-half]) / (seconds[half:] - seconds[:-half])
+        return float(np.median(slopes)) or None
+
+
+class RateMeter:
+    """Prefers the device's own clock, then a time column, and last the times of arrival."""
+
+    def __init__(self) -> None:
+        self._intervals = np.empty(0)
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """Forgets the clocks, across a restart or a break in the link."""
+        self._by_device, self._by_arrival = _Slope(), _Slope()
+        self._frame: Telemetry | None = None
+        self._microseconds = self._numbers = self._steps = 0
+
+    def add_frame(self, frame: Telemetry) -> None:
+        if self._frame is not None:
+            self._microseconds += (frame.clock - self._frame.clock) % 2**32
+            self._numbers += (frame.first - self._frame.first) % 2**32
+        self._frame = frame
+        self._by_device.add(self._microseconds / 1e6, self._numbers)
+
+    def add_intervals(self, intervals: Floats) -> None:
+        self._intervals = np.append(self._intervals, intervals[-_INTERVALS_KEPT:])[-_INTERVALS_KEPT:]
+
+    def add_arrival(self, seconds: float, steps: int) -> None:
+        self._steps += steps
+        self._by_arrival.add(seconds, self._steps)
+
+    @property
+    def by_arrival(self) -> Rate | None:
+        hertz = self._by_arrival.hertz(least_seconds=1.5, least_points=6)
+        return Rate(hertz, 0.05) if hertz else None
+
+    @property
+    def best(self) -> Rate | None:
+        if hertz := self._by_device.hertz(least_seconds=0.3, least_points=2):
+            return Rate(hertz, 0.02)
+        intervals = self._intervals
+        if np.count_nonzero(intervals) >= 5:
+            regular = intervals[intervals <= 2.5 * np.median(intervals[intervals > 0])]  # gaps left out
+            return Rate(1 / float(regular.mean()), 0.05)
+        return self.by_arrival

@@ -1,0 +1,79 @@
+"""The `hil` command. Every failure ends here, as a sentence and an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from hil import __version__
+from hil.cli import design, device, new, run
+from hil.cli.options import with_groups
+from hil.cli.output import print_json, say, warn
+from hil.errors import HilError, InputError
+
+COMMANDS: list[Callable[..., None]] = [
+    device.ports,
+    new.new,
+    design.design,
+    run.run,
+    device.push,
+    device.pull,
+    device.sim,
+]
+
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """A bench instrument for Kalman filters on microcontrollers. With no command, it opens the window."""
+    if version:
+        say(f"hil {__version__}")
+        raise typer.Exit
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Runs a command line, and returns its exit status."""
+    # Plain help, since rich's takes longer to load than all the rest.
+    app = typer.Typer(
+        rich_markup_mode=None, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback(invoke_without_command=True)(_top)
+    for command in COMMANDS:
+        app.command()(with_groups(command))
+    try:
+        status = typer.main.get_command(app).main(list(arguments), "hil", standalone_mode=False)
+    except typer.TyperException as misuse:
+        context = getattr(misuse, "ctx", None)
+        remedy = f"See `{context.command_path if context else 'hil'} --help`."
+        return _report(InputError(f"{misuse.format_message()} {remedy}", kind="usage"), arguments)
+    except HilError as error:
+        return _report(error, arguments)
+    except (KeyboardInterrupt, typer.Abort):
+        return _INTERRUPTED
+    return status if isinstance(status, int) else 0
+
+
+def _report(error: HilError, arguments: Sequence[str]) -> int:
+    warn(str(error))
+    if "--json" in arguments:
+        print_json({"error": {"kind": error.kind, "message": str(error)}})
+    return error.exit_status
+
+
+def main() -> None:
+    # The matrices are tiny: a pool of BLAS threads would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every console has a σ
+    try:
+        sys.exit(execute(sys.argv[1:]))
+    except BrokenPipeError:
+        os._exit(_PIPE_CLOSED)

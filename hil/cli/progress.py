@@ -1,0 +1,56 @@
+"""Telling the user how a long read is going, on standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from hil.cli.output import warn
+
+if TYPE_CHECKING:
+    from hil.bench.feed import Feed
+
+Bar = Callable[[str, float | None], None]
+"""Takes what to say, and the fraction done if that is known."""
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Bar]:
+    """It shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda text, fraction: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    columns = BarColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("", total=None)
+        yield lambda text, fraction: progress.update(
+            task, description=text, total=None if fraction is None else 1, completed=fraction
+        )
+
+
+@contextlib.contextmanager
+def watching() -> Iterator[Callable[["Feed"], None]]:
+    """A watcher for `read_blocks`: it shows progress and the link's events, and any warnings at the end."""
+    watched: Feed | None = None
+    told: set[str] = set()
+
+    def watch(feed: "Feed") -> None:
+        nonlocal watched
+        watched, remarks = feed, feed.intake.remarks
+        ending = "; Ctrl-C to finish" if feed.is_live else ""
+        bar(f"{feed.intake.counts.samples:,} samples{ending}", feed.source.progress)
+        while feed.is_live and remarks:
+            if (remark := remarks.popleft()).kind == "link":
+                warn(remark.text)
+        if feed.recording_failure and "recording" not in told:
+            told.add("recording")
+            warn(f"Warning: {feed.recording_failure}")
+
+    with progress_bar() as bar:
+        yield watch
+    for kind, text in watched.warnings().items() if watched else ():
+        if kind not in told:
+            warn(f"Warning: {text}")

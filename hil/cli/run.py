@@ -1,0 +1,86 @@
+"""`hil run`."""
+
+import contextlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hil.cli.options import Force, Json, MappedModelArgs, SampleLimit, SourceArgs, TimeLimit, check_outputs
+from hil.cli.output import print_json, say, warn
+from hil.cli.progress import watching
+
+if TYPE_CHECKING:
+    from hil.bench.intake import Counts
+    from hil.bench.summary import FilterSummary
+
+
+def run(
+    model: MappedModelArgs,
+    source: SourceArgs,
+    samples: SampleLimit = None,
+    seconds: TimeLimit = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write every sample and estimate.")] = None,
+    mat: Annotated[Path | None, Option(metavar="FILE", help="The same, for MATLAB or Octave.")] = None,
+    npz: Annotated[Path | None, Option(metavar="FILE", help="The same, for NumPy.")] = None,
+    record: Annotated[Path | None, Option(metavar="FILE", help="Keep the raw bytes, to replay.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run both filters on a source, with no window."""
+    from hil.bench.bank import FilterBank
+    from hil.bench.reading import Limit, open_feed, read_blocks
+    from hil.bench.summary import Summary
+    from hil.export.tables import TableWriter, columns_of
+
+    check_outputs([csv, mat, npz, record], inputs=[model.model, source.source], force=force)
+    file, limit = model.open(), Limit(samples, seconds)
+    bank, summary = FilterBank(file.model), Summary(file.model)
+    if absent := bank.no_steady_state:
+        warn(f"Only the time-varying filter runs. {absent}")
+    tables = [TableWriter(path, kind) for kind, path in {"csv": csv, "mat": mat, "npz": npz}.items() if path]
+
+    with contextlib.ExitStack() as stack:
+        watch = stack.enter_context(watching())
+        for table in tables:
+            stack.callback(table.close)
+        feed = stack.enter_context(open_feed(file, source.spec(), limit))
+        if record:
+            feed.start_recording(record, overwrite=force)
+        for block in read_blocks(feed, limit, watch):
+            estimates = bank.process(block)
+            summary.add(block, estimates)
+            for table in tables:
+                table.add(columns_of(file.model, block, estimates))
+
+    counts, filters, rate = feed.intake.counts, summary.conclude(), feed.intake.rate.best
+    if not json:
+        print_summary(counts, filters)
+        return
+    kept = ("samples", "lost", "corrupt", "skipped", "restarts", "disconnects")
+    print_json(
+        {name: getattr(counts, name) for name in kept}
+        | {
+            "rate": rate.hertz if rate else None,
+            "filters": {"ss": None} | filters,
+            "no_steady_state": absent and {"kind": absent.kind, "message": str(absent)},
+            "warnings": feed.warnings(),
+        }
+    )
+
+
+def print_summary(counts: "Counts", filters: Mapping[str, "FilterSummary"]) -> None:
+    from hil.bench.bank import TITLES
+
+    say(
+        f"{counts.samples:,} samples; {counts.lost:,} lost, {counts.corrupt:,} corrupt frames, "
+        f"{counts.skipped:,} lines skipped, {counts.restarts:,} restarts"
+    )
+    for key, found in filters.items():
+        if found.nis_mean is None or found.outside_3sigma is None:
+            say(f"\n{TITLES[key]}: no measurement was used")
+        else:
+            say(f"\n{TITLES[key]}: mean NIS {found.nis_mean:.4g}, {found.outside_3sigma:.2%} outside ±3σ")
+        for output in found.outputs:
+            say(f"  {output.name}: {output.advice}")

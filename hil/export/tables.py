@@ -1,0 +1,115 @@
+"""A run as a table, a row a sample: CSV, .mat or .npz. Each is written in flat memory."""
+
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from hil.arrays import Floats
+from hil.design.model import Model
+from hil.errors import InputError
+from hil.files import reporting
+from hil.filtering.blocks import Estimates, Samples
+
+FORMATS = ("csv", "mat", "npz")
+
+_MATLAB_NAME_LENGTH = 63
+_MATLAB_MOST_ROWS = 2**28 - 64  # a variable of the version 5 format holds 2 GB
+
+
+def columns_of(model: Model, samples: Samples, estimates: Mapping[str, Estimates]) -> dict[str, Floats]:
+    """Every name has a prefix, so none can start a spreadsheet formula."""
+    columns = {"t": samples.t}
+
+    def add(prefix: str, names: tuple[str, ...], values: Floats | None) -> None:
+        for index, name in enumerate(names):
+            label = f"{prefix}_{name}"
+            if label in columns:  # as with outputs named "x" and "sigma_x"
+                raise InputError(f"Two columns would be named {label}. Rename {name!r} in the model.")
+            columns[label] = np.full(len(samples), np.nan) if values is None else values[:, index]
+
+    add("u", model.inputs, samples.u)
+    add("z", model.outputs, samples.z)
+    for key in ("ss", "tv"):
+        found = estimates.get(key)
+        add(f"{key}_est", model.states, found.x if found else None)
+        add(f"{key}_sigma", model.states, found.sigma if found else None)
+        add(f"{key}_innov", model.outputs, found.innovation if found else None)
+        add(f"{key}_innov_sigma", model.outputs, found.innovation_sigma if found else None)
+    if samples.device_estimate is not None:
+        for index, state in enumerate(model.states):
+            if samples.gain_id is not None or f"device.{state}" in model.channels:
+                columns[f"device_est_{state}"] = samples.device_estimate[:, index]
+    return columns
+
+
+class TableWriter:
+    """The file is not touched before the first block, so a run that fails to start spoils nothing."""
+
+    def __init__(self, path: Path, file_format: str) -> None:
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"Cannot write {path}. Give a file's name, in a folder that exists.")
+        self._path, self._format = path, file_format
+        self._names: list[str] = []
+        self._file: IO[bytes] | None = None
+
+    def add(self, columns: Mapping[str, Floats]) -> None:
+        with reporting("write", self._path):
+            file = self._file or self._begin(list(columns))
+            rows = np.column_stack([columns.get(name, columns["t"] * np.nan) for name in self._names])
+            file.write(_csv_lines(rows) if self._format == "csv" else rows.tobytes())
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file is None:
+            return
+        with reporting("write", self._path), file:
+            if self._format != "csv":
+                file.flush()
+                rows = np.memmap(file, np.float64, "r").reshape(-1, len(self._names))
+                self._save_arrays(dict(zip(_identifiers(self._names), rows.T, strict=True)))
+
+    def _begin(self, names: list[str]) -> IO[bytes]:
+        self._names = names
+        if self._format == "csv":
+            self._file = self._path.open("wb")
+            self._file.write((",".join(map(_quoted, names)) + "\n").encode())
+        else:  # both store a column at a time, so the rows wait on disk
+            self._file = tempfile.TemporaryFile(dir=self._path.parent)  # noqa: SIM115
+        return self._file
+
+    def _save_arrays(self, arrays: dict[str, Any]) -> None:
+        if self._format == "mat" and len(arrays["t"]) > _MATLAB_MOST_ROWS:
+            raise InputError(f"A .mat file holds at most {_MATLAB_MOST_ROWS:,} samples. Use .npz.")
+        with self._path.open("wb") as file:
+            if self._format == "npz":
+                np.savez(file, **arrays)
+            else:
+                from scipy.io import savemat
+
+                savemat(file, arrays, oned_as="column")
+
+
+def _csv_lines(rows: Floats) -> bytes:
+    line = ",".join(["%r"] * rows.shape[1]) + "\n"
+    return (line * len(rows) % tuple(rows.ravel().tolist())).replace("nan", "").encode()
+
+
+def _quoted(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name) else '"{}"'.format(name.replace('"', '""'))
+
+
+def _identifiers(names: list[str]) -> list[str]:
+    """Distinct names that MATLAB accepts."""
+    chosen: list[str] = []
+    for name in names:
+        stem = identifier = re.sub(r"\W", "_", name, flags=re.ASCII)[:_MATLAB_NAME_LENGTH]
+        number = 1
+        while identifier in chosen:
+            number += 1
+            identifier = f"{stem[: _MATLAB_NAME_LENGTH - 4]}_{number}"
+        chosen.append(identifier)
+    return chosen
