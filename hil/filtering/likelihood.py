@@ -1,0 +1,156 @@
+"""The likelihood of one stretch of samples, under as many Q and R as a search cares to try."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hil.arrays import Flags, Floats, Integers
+from hil.design.model import Model
+from hil.filtering.blocks import Samples
+from hil.filtering.motions import Motions
+from hil.filtering.sweep import Course, sweep
+
+_PRIOR_WIDTH = 1e8
+"""Wide enough to forget, and narrow enough to leave half of the digits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Innovations:
+    """Independent scalar innovations and their variances, in the order of `Likelihood.counted`."""
+
+    value: Floats
+    variance: Floats
+
+    @cached_property
+    def normalised(self) -> Floats:
+        return self.value / np.sqrt(self.variance)
+
+    @cached_property
+    def squares(self) -> float:
+        return float(np.sum(self.value**2 / self.variance))
+
+    @cached_property
+    def _logs(self) -> float:
+        return float(np.log(self.variance).sum())
+
+    @property
+    def best_scale(self) -> float:
+        """The likeliest common factor on Q and R, which is the mean NIS."""
+        return max(self.squares / len(self.value), 1e-100)
+
+    def log_likelihood(self, scale: float = 1.0) -> float:
+        """With Q and R both multiplied by `scale`. Minus infinity where the arithmetic broke down."""
+        total = -(self._logs + len(self.value) * float(np.log(2 * np.pi * scale)) + self.squares / scale) / 2
+        return total if math.isfinite(total) else -math.inf
+
+
+class Likelihood:
+    """Starts from a wide prior, so the first few readings only locate the state and are not `counted`.
+
+    With `trust_prior` it starts from the model's x0 and P0, and counts them all.
+    """
+
+    def __init__(self, model: Model, samples: Samples, *, trust_prior: bool = False) -> None:
+        self.model, system = model, model.discrete
+        self._R_to_variance = 1 / system.dt if model.R_is_density else 1.0
+        self._P0 = np.array(model.P0) if trust_prior else None
+        self._motions = motions = Motions(model, samples)
+        self._powers = np.array([np.linalg.matrix_power(system.A, k) for k in range(len(system.A))])
+
+        fresh = samples.restart.copy()
+        fresh[:1] = True
+        u = _held(samples.u, fresh)
+        y = samples.z - np.einsum("km,pm->kp", u, system.D) if system.D.any() else samples.z.copy()
+        self.readings: Floats = y
+        """z - D u, NaN where missing."""
+        self.counted: Flags = np.isfinite(y)
+        y[~self.counted] = np.nan
+        if trust_prior:
+            origins = np.tile(np.array(model.x0), (np.count_nonzero(fresh), 1))
+        else:
+            fresh = _until_first_reading(fresh, self.counted)
+            origins = _explaining(system.C, y, np.flatnonzero(fresh))
+        interval = np.where(fresh, -1, motions.index)
+        self._course = Course(motions.A, motions.B, np.array(system.C), interval, origins, u, y)
+
+        self.scatter: Floats = np.array([_scatter(column) for column in y.T])
+        """For each output, half the mean square change between readings: a scale that needs no Q or R."""
+        self._count = int(np.count_nonzero(self.counted))
+        if not trust_prior:
+            Q, R = (np.diag(variances) for variances in self.typical_noise)
+            narrow, wide = (self.innovations(Q, R, _PRIOR_WIDTH * by).variance for by in (0.01, 1))
+            self.counted[self.counted.copy()] = wide < 2 * narrow
+            self._count = int(np.count_nonzero(self.counted))
+
+    def __len__(self) -> int:
+        return self._count
+
+    @cached_property
+    def typical_noise(self) -> tuple[Floats, Floats]:
+        """Diagonals of Q and R, each entry of which would alone explain the scatter of some output."""
+        model, C = self.model, self._course.C
+        scatter = np.where(self.scatter > 0, self.scatter, np.diag(model.discrete.R))
+        Q = np.diag(model.Q).copy()
+        for index in np.flatnonzero(Q):
+            drift = self._drift(np.diag(np.arange(len(Q)) == index).astype(np.float64))
+            effect = np.max(np.diag(C @ drift @ C.T) / scatter)
+            Q[index] = 1 / effect if effect > 0 else Q[index]
+        return Q, scatter / self._R_to_variance
+
+    def innovations(self, Q: Floats, R: Floats, width: float = _PRIOR_WIDTH) -> Innovations:
+        """Q and R are in the model's own terms, and Q is zero wherever the model's is."""
+        R = R * self._R_to_variance
+        prior = np.diag(width * self._resolution(Q, R)) if self._P0 is None else self._P0
+        value, variance = np.empty(self._count), np.empty(self._count)
+        sweep(self._course, self._motions.noise(Q), R, prior, self.counted, value, variance)
+        return Innovations(value, variance)
+
+    def _drift(self, Q: Floats) -> Floats:
+        """The covariance that Q builds up in as many steps as there are states."""
+        step = self._motions.noise(Q, slice(1))
+        return np.asarray(np.sum(self._powers @ step @ self._powers.mT, axis=0))
+
+    def _resolution(self, Q: Floats, R: Floats) -> Floats:
+        """How well the first readings tell each state. It scales with Q and R, so the likelihood does too."""
+        C, drift = self._course.C, self._drift(Q)
+        information = (1 / np.diag(R + C @ drift @ C.T)) @ np.sum((C @ self._powers) ** 2, axis=0)
+        resolved = np.divide(1, information, out=np.zeros(len(drift)), where=information > 1e-150)
+        return np.asarray(np.maximum(resolved, np.diag(drift)))
+
+
+def _held(u: Floats, fresh: Flags) -> Floats:
+    """Inputs as the filters see them: one that is missing keeps its value, which is zero at a start."""
+    known = np.isfinite(u)
+    if known.all():
+        return np.array(u, order="C")
+    latest = np.maximum.accumulate(np.where(known | fresh[:, None], np.arange(len(u))[:, None], 0))
+    return np.ascontiguousarray(np.take_along_axis(np.where(known, u, 0.0), latest, axis=0))
+
+
+def _until_first_reading(fresh: Flags, present: Flags) -> Flags:
+    """A wide prior would only grow wider while it waited, so the filter starts again until there is one."""
+    starts, readings = np.flatnonzero(fresh), np.flatnonzero(present) // present.shape[1]
+    firsts = np.append(readings, len(fresh))[np.searchsorted(readings, starts)]
+    waiting = fresh.copy()
+    for start, first in zip(starts[firsts > starts], firsts[firsts > starts], strict=True):
+        waiting[start : first + 1] = True
+    return waiting
+
+
+def _explaining(C: Floats, y: Floats, starts: Integers) -> Floats:
+    """For each start, a state that gives each output's next reading. It keeps a large offset harmless."""
+    readings = np.zeros((len(starts), len(C)))
+    for output, column in enumerate(y.T):
+        rows = np.flatnonzero(~np.isnan(column))
+        if len(rows):
+            readings[:, output] = column[rows[np.minimum(np.searchsorted(rows, starts), len(rows) - 1)]]
+    lengths = np.linalg.norm(C, axis=1)
+    lengths[lengths == 0] = 1
+    return np.ascontiguousarray(readings / lengths @ np.linalg.pinv(C / lengths[:, None], 1e-8).T)
+
+
+def _scatter(readings: Floats) -> float:
+    changes = np.diff(readings[~np.isnan(readings)])
+    return float(np.mean(changes**2)) / 2 if len(changes) else 0.0

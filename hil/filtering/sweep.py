@@ -1,0 +1,144 @@
+"""The compiled loop behind the likelihood: a filter that gives nothing but its innovations.
+
+It takes the outputs one at a time, each given those before it, which turns
+-(log det(2 pi S) + e' inv(S) e) / 2 into a sum of scalar terms. The sensor noise joins the state for
+the length of a sample, so a correlated R needs no special case.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.arrays import Flags, Floats, Integers
+from hil.compiled import compiled, inlined
+
+_CONVERGED = 1e-13
+_VANISHING = 1e-250
+"""Below this a covariance is zero. Left to decay, it would reach the denormals, which are slow."""
+
+
+class Course(NamedTuple):
+    """What stays the same while Q and R change."""
+
+    A: Floats
+    """A matrix for each distinct interval, as are B and the process noise."""
+    B: Floats
+    C: Floats
+    interval: Integers
+    """For each sample, the index of the interval that leads to it; -1 where the filter starts."""
+    origins: Floats
+    """The state at each start."""
+    u: Floats
+    y: Floats
+    """z - D u, NaN where missing."""
+
+
+@compiled
+def sweep(
+    course: Course, Q: Floats, R: Floats, prior: Floats, counted: Flags, value: Floats, variance: Floats
+) -> None:
+    """Fills `value` and `variance` with an entry for each `counted` reading."""
+    A, B, C, interval, origins, u, y = course
+    p, n = C.shape
+    x, column, spreads = np.zeros(n + p), np.zeros(n + p), np.zeros(p)
+    P, joint, gains = np.zeros((n, n)), np.zeros((n + p, n + p)), np.zeros((p, n + p))
+    converged, starts, filled = False, 0, 0
+
+    for k in range(len(y)):
+        step = interval[k]
+        # Once P stops changing, it and the gains stand until the timing or the outputs present change.
+        converged = converged and step == interval[k - 1]
+        for i in range(p):
+            converged = converged and math.isnan(y[k, i]) == math.isnan(y[k - 1, i])
+
+        if step < 0:
+            for i in range(n):
+                x[i] = origins[starts, i]
+                for j in range(n):
+                    joint[i, j] = prior[i, j]
+            starts += 1
+        else:
+            for i in range(n):
+                total = 0.0
+                for j in range(u.shape[1]):
+                    total += B[step, i, j] * u[k - 1, j]
+                for j in range(n):
+                    total += A[step, i, j] * x[j]
+                column[i] = total
+            for i in range(n):
+                x[i] = column[i]
+            if not converged:
+                _propagate(joint, A, Q, step, P, column)
+        for i in range(p):
+            x[n + i] = 0.0
+            if not converged:
+                for j in range(n + p):
+                    joint[n + i, j] = joint[j, n + i] = R[i, j - n] if j >= n else 0.0
+
+        for i in range(p):
+            if math.isnan(y[k, i]):
+                continue
+            if not converged:
+                spreads[i] = _condition(joint, C, i, gains, column)
+            innovation = y[k, i] - x[n + i]
+            for j in range(n):
+                innovation -= C[i, j] * x[j]
+            for j in range(n + p):
+                x[j] += gains[i, j] * innovation
+            if counted[k, i]:
+                value[filled], variance[filled] = innovation, spreads[i]
+                filled += 1
+
+        if not converged:
+            converged = step >= 0
+            for i in range(n):
+                for j in range(i + 1):
+                    entry = joint[i, j]
+                    converged &= (entry - P[i, j]) ** 2 <= _CONVERGED**2 * joint[i, i] * joint[j, j]
+                    P[i, j] = P[j, i] = 0.0 if abs(entry) < _VANISHING else entry
+
+
+@inlined
+def _propagate(joint: Floats, A: Floats, Q: Floats, step: int, P: Floats, row: Floats) -> None:
+    """The corner of `joint` becomes A P A' + Q."""
+    n = len(P)
+    for i in range(n):
+        for j in range(n):
+            total = 0.0
+            for k in range(n):
+                total += A[step, i, k] * P[k, j]
+            row[j] = total
+        for j in range(i + 1):
+            total = Q[step, i, j]
+            for k in range(n):
+                total += row[k] * A[step, j, k]
+            joint[i, j] = joint[j, i] = total
+
+
+@inlined
+def _condition(joint: Floats, C: Floats, output: int, gains: Floats, column: Floats) -> float:
+    """Conditions cov [x; v] on one output, stores the gain, and returns the innovation's variance.
+
+    Applying I - K h from the right and then from the left is Joseph's form in n^2 operations.
+    """
+    size, n = len(joint), C.shape[1]
+    for i in range(size):
+        total = joint[i, n + output]
+        for j in range(n):
+            total += joint[i, j] * C[output, j]
+        column[i] = total
+    spread: float = column[n + output]
+    for j in range(n):
+        spread += C[output, j] * column[j]
+    for j in range(size):
+        gains[output, j] = column[j] / spread
+    # After the last output only the state's own corner is wanted.
+    wanted = n if output == len(C) - 1 else size
+    for j in range(wanted):
+        total = joint[n + output, j] - column[n + output] * gains[output, j]
+        for i in range(n):
+            total += C[output, i] * (joint[i, j] - column[i] * gains[output, j])
+        for i in range(wanted):
+            joint[i, j] = (joint[i, j] - column[i] * gains[output, j]) - gains[output, i] * total
+    return spread
