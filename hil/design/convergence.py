@@ -152,7 +152,7 @@ class _Recursion:
         for level in range((min(last, affordable) - 1).bit_length()):
             changes = np.concatenate((changes, self._power(level)(changes)))
         _, P_post, constant, _ = self._updated(changes[: last - 1])
-        return np.maximum(excess, excess_error(constant[:, 0], P_post[:, 0]).max(axis=0))
+        return np.asarray(np.maximum(excess, excess_error(constant[:, 0], P_post[:, 0]).max(axis=0)))
 
     def _updated(self, changes: Matrix) -> tuple[Floats, Floats, Floats, Floats]:
         """Each filter's P-, the time-varying P+, the steady-state filter's P+, and the time-varying gain."""
@@ -205,11 +205,12 @@ class _Recursion:
 
 
 def _first_gain(model: Model, gain: Matrix) -> Matrix:
-    """What the first measurement is weighted by. Without x0, the smallest state that explains it comes first."""
+    """The weight of the first measurement, which without x0 sets the smallest state that explains it."""
     if model.x0 is not None or model.P0 is not None:
         return gain
     lengths = np.linalg.norm(model.C, axis=1, keepdims=True)
-    directions, rows = model.C / np.where(lengths > 0, lengths, 1), []
+    directions = model.C / np.where(lengths > 0, lengths, 1)
+    rows: list[int] = []
     for row in range(len(directions)):  # an output that tells nothing new is passed over
         if np.linalg.matrix_rank(directions[[*rows, row]], tol=1e-6) > len(rows):
             rows.append(row)

@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from hil.files import reporting
 SUFFIXES = (".mat", ".npz")
 
 _MAX_BYTES = 64_000_000  # a workspace may hold logs beside the model
+_MAX_VARIABLE_BYTES = 32 * MAX_SIDE**2
+_MAT_DATA_AT = 136  # after the file's header and the variable's tag
 _TEXT_KEYS = ("name", "domain")
 _VARIABLES = (*_TEXT_KEYS, "dt", "Ts", *LIMITS, *MATRIX_KEYS, "gate")
 _REMEDIES = {
@@ -36,7 +39,7 @@ def read_keys(path: Path) -> dict[str, Any]:
         if len(data) > _MAX_BYTES:
             raise ValueError(f"it is over {_MAX_BYTES:,} bytes")
         with warnings.catch_warnings(action="ignore"):
-            variables = _read_npz(data) if suffix == ".npz" else _read_mat(path, data)
+            variables = _read_npz(data) if suffix == ".npz" else _read_mat(data)
         if "A" not in variables:
             raise ValueError("it has no variable A")
         keys = {name: _key_value(name, variables[name]) for name in _VARIABLES if name in variables}
@@ -52,16 +55,18 @@ def _read_npz(data: bytes) -> Mapping[str, Any]:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             if name in _VARIABLES:
-                if member.file_size > 32 * MAX_SIDE**2:
+                if member.file_size > _MAX_VARIABLE_BYTES:
                     raise _too_large(name)
+                with archive.open(member) as file:
+                    content = file.read(_MAX_VARIABLE_BYTES)
                 try:
-                    variables[name] = np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
+                    variables[name] = np.load(io.BytesIO(content), allow_pickle=False)
                 except ValueError:
                     raise ValueError(f"{name} is no plain array, and pickles are never loaded") from None
     return variables
 
 
-def _read_mat(path: Path, data: bytes) -> Mapping[str, Any]:
+def _read_mat(data: bytes) -> Mapping[str, Any]:
     if data.startswith(octave.BINARY_MARK):
         return octave.read_binary(data)
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
@@ -69,16 +74,27 @@ def _read_mat(path: Path, data: bytes) -> Mapping[str, Any]:
     if not data.startswith(b"MATLAB") and b" name: " in data[:1000].replace(b"\0", b""):
         return octave.read_text(data)
 
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
+    stream: Any = io.BytesIO(data)  # SciPy's stubs admit only paths
     try:
-        shapes = {name: shape for name, shape, _ in whosmat(str(path)) if name in _VARIABLES}
-    except ValueError as error:
+        sizes = {name: np.prod(shape, dtype=float) for name, shape, _ in whosmat(stream)}
+        parts = varmats_from_mat(stream) if data.startswith(b"MATLAB") else []
+    except ValueError as error:  # its words are not for users
         raise OSError from error
-    for name, shape in shapes.items():
-        if np.prod(shape, dtype=float) > MAX_SIDE**2:
+    for name in _VARIABLES:
+        packed = (part.getvalue()[_MAT_DATA_AT:] for other, part in parts if other == name)
+        if sizes.get(name, 0) > MAX_SIDE**2 or any(map(_unpacks_too_large, packed)):
             raise _too_large(name)
-    return loadmat(str(path), variable_names=list(shapes))
+    return loadmat(stream, variable_names=_VARIABLES)
+
+
+def _unpacks_too_large(packed: bytes) -> bool:
+    """A cell array or a struct of any size can have the shape 1×1."""
+    try:
+        return len(zlib.decompressobj().decompress(packed, _MAX_VARIABLE_BYTES + 1)) > _MAX_VARIABLE_BYTES
+    except zlib.error:  # it is not compressed
+        return len(packed) > _MAX_VARIABLE_BYTES
 
 
 def _too_large(name: str) -> ValueError:
@@ -87,14 +103,14 @@ def _too_large(name: str) -> ValueError:
 
 def _key_value(name: str, value: Any) -> Any:
     """None for an empty variable, such as B = []."""
+    if getattr(value, "size", 0) > MAX_SIDE**2:
+        raise _too_large(name)
     if name in _TEXT_KEYS or name in LIMITS:
         texts = _texts(name, value)
         return (" ".join(texts) if name in _TEXT_KEYS else texts) or None
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     if array.dtype.kind not in "biuf" or array.ndim > 2:
         raise ValueError(f"{name} is not a plain matrix of real numbers")
-    if array.size > MAX_SIDE**2:
-        raise _too_large(name)
     array = array.astype(np.float64)
     return None if array.size == 0 else array.item() if array.size == 1 else array.tolist()
 

@@ -13,6 +13,7 @@ import numpy as np
 import tomlkit
 
 from hil.arrays import Floats
+from hil.design import BUILT_IN as BUILT_IN
 from hil.design import matrix_files
 from hil.design.model import Model
 from hil.design.model_keys import FORMAT, KEYS, TABLE_KEYS, build_model, suggestion
@@ -20,17 +21,6 @@ from hil.errors import InputError, ModelError
 from hil.files import decode_text, reporting, write_text
 
 MAX_BYTES = 1_000_000
-BUILT_IN = (
-    "random-walk",
-    "constant-velocity",
-    "constant-acceleration",
-    "tilt",
-    "thermal",
-    "dc-motor",
-    "spring-mass-damper",
-    "two-mass",
-    "newtonian",
-)
 
 
 @dataclass(frozen=True)

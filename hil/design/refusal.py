@@ -1,7 +1,6 @@
 """Solving a model's Riccati equation, or saying which states forbid it and what would cure them."""
 
 import numpy as np
-from scipy.linalg import eig
 
 from hil.arrays import Floats
 from hil.design.model import Model
@@ -69,7 +68,7 @@ def _too_near_the_edge(model: Model, problem: Riccati) -> ModelError:
 def _faintest_mode(A: Floats, weight: Floats, variances: Floats, continuous: bool) -> Mode:
     """The mode that is nearest to being both on the edge of stability and without weight."""
     sigma = np.sqrt(variances)
-    poles, vectors = eig(A * sigma / sigma[:, None])
+    poles, vectors = np.linalg.eig(A * sigma / sigma[:, None])
     directions = vectors * sigma[:, None]
     strength = np.sqrt(np.abs(np.sum(directions.conj() * (weight @ directions), axis=0)))
     index = int(np.argmin(np.maximum(margins(poles, continuous), 0) + strength))

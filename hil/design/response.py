@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hil.arrays import Complexes, Floats, frozen
 from hil.design.model import Discrete, Model
 from hil.design.model_keys import read_gain
+from hil.design.modes import MARGIN, margins
 from hil.design.precise import digits, identity_like, precise, rounded, solve
 from hil.design.riccati import discrete_poles
 from hil.design.steady_state import steady_state
@@ -19,7 +20,8 @@ class FrequencyResponse:
     """`to_states[f, i, j]` is the response of state i to output j at `hertz[f]`; `to_outputs` is C times it.
 
     `bandwidth` has, for each output, the lowest frequency at which its own filtered value is 3 dB below its
-    level at 0 Hz. It is NaN where that does not happen below half the sample rate.
+    level at 0 Hz. It is NaN where that does not happen below half the sample rate. An unstable filter
+    has no response, so all of its values are NaN.
     """
 
     hertz: Floats
@@ -54,6 +56,8 @@ class _Transfer:
         self._poles = discrete_poles(loop)
 
     def at(self, hertz: Floats) -> Complexes:
+        if margins(self._poles, continuous=False).min() <= MARGIN:
+            return np.full((len(hertz), *self._L.shape), complex(np.nan, np.nan))
         advance = np.expm1(2j * np.pi * self._system.dt * hertz)[:, None, None]  # z - 1
         return np.asarray(solve(advance * np.eye(len(self._L)) + self._leak, (advance + 1) * self._L))
 

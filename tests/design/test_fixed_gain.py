@@ -88,6 +88,12 @@ def test_a_filter_that_passes_everything_has_no_bandwidth():
     assert np.isnan(frequency_response(load_model("random-walk"), 0.95).bandwidth).all()
 
 
+@pytest.mark.parametrize("gain", [0, -0.5, 2.5])
+def test_an_unstable_filter_has_no_response(gain):
+    found = frequency_response(load_model("random-walk"), gain)
+    assert all(np.isnan(values).all() for values in (found.to_states, found.to_outputs, found.bandwidth))
+
+
 def test_operations_counted_by_hand():
     one_state = operation_counts(load_model("random-walk"))
     assert one_state.steady_state == Operations(3, 2, 0)  # a x + l (z - c a x)

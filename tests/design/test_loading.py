@@ -130,6 +130,15 @@ def test_a_small_archive_cannot_unpack_to_a_huge_matrix(tmp_path):
         load_model(tmp_path / "a.npz")
 
 
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_cell_cannot_hide_a_huge_matrix(tmp_path, compressed):
+    cell = np.empty((1, 1), object)
+    cell[0, 0] = np.zeros((500, 500))
+    scipy.io.savemat(tmp_path / "a.mat", CART | {"states": cell}, do_compression=compressed)
+    with pytest.raises(ModelError, match="states is too large"):
+        load_model(tmp_path / "a.mat")
+
+
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     ("mark", "encoding"),

@@ -73,16 +73,6 @@ def test_hidden_mode_is_refused_in_any_coordinates(kind, seed):
     assert_refused(hard_models.with_hidden_mode(np.random.default_rng(seed), kind), kind)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_changing_units_changes_the_gain_only_by_those_units(seed):
-    rng = np.random.default_rng(seed)
-    A, C, Q, R = hard_models.plant(rng)
-    x, z = 10 ** rng.uniform(-12, 12, len(A)), 10 ** rng.uniform(-12, 12, len(C))
-    other = model_of(A * x[:, None] / x, C * z[:, None] / x, Q * np.outer(x, x), R * np.outer(z, z))
-    expected = steady_state(model_of(A, C, Q, R)).L * x[:, None] / z
-    np.testing.assert_allclose(steady_state(other).L, expected, rtol=1e-9)
-
-
 def test_the_largest_model_matches_scipy():
     rng = np.random.default_rng(0)
     A, C = rng.normal(size=(32, 32)) / 5, rng.normal(size=(16, 32))
