@@ -1,0 +1,101 @@
+"""`hil tune`."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hil.cli.options import Force, Json, MappedModelArgs, SampleLimit, SourceArgs, TimeLimit, check_outputs
+from hil.cli.output import matrix_table, print_json, say, table
+from hil.cli.progress import progress_bar, watching
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.filtering.proposal import Term, Tuning
+
+_JSON_KEYS = ("Q", "R", "L", "log_likelihood", "log_likelihood_before", "samples", "terms", "notes")
+
+
+def tune(
+    model: MappedModelArgs,
+    source: SourceArgs,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="FILE", help="Save the tuned model, comments and all."),
+    ] = None,
+    lock: Annotated[
+        list[str] | None, Option(metavar="TERM", help="Leave a term alone: Q1, R2, or all of Q or R.")
+    ] = None,
+    measure_r: Annotated[
+        bool, Option("--measure-r", help="The sensor is at rest: take R from its scatter, and keep Q.")
+    ] = False,
+    skip: Annotated[float, Option(metavar="S", help="Leave out the first S seconds.")] = 0.0,
+    samples: SampleLimit = None,
+    seconds: TimeLimit = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Find the most likely Q and R for a source's readings. Nothing is sent to a device."""
+    from hil.bench.reading import Limit, gather, open_feed
+    from hil.filtering import proposal, rest, tuning
+
+    # A mistake in the arguments must show before a long capture, not after it.
+    file, limit, locked = model.open(), Limit(samples, seconds), lock or ()
+    proposal.locks(file.model, locked)
+    if not 0 <= skip < (seconds or math.inf):
+        raise InputError(f"--skip is {skip:g}. Give zero or more seconds, and fewer than --seconds.")
+    if output:
+        _check_destination(output, source.source, force)
+
+    with watching() as watch, open_feed(file, source.spec(), limit) as feed:
+        read = gather(feed, limit, watch)
+    if skip > read.t[-1]:
+        raise InputError(f"--skip is {skip:g}, but the samples end at {read.t[-1]:g} s. Skip less.")
+    stretch = read[read.t >= skip]
+    if measure_r:
+        found = rest.measure_R(file.model, stretch, locked=locked)
+    else:
+        with progress_bar() as bar:
+            found = tuning.tune(file.model, stretch, locked=locked, progress=lambda done: bar("Tuning", done))
+
+    if not json:
+        _print_tuning(found, "R at rest" if measure_r else "Most likely Q and R")
+    if output:
+        file.with_noise(found.Q, found.R).save(output)
+    if json:
+        print_json({key: getattr(found, key) for key in _JSON_KEYS} | {"warnings": feed.warnings()})
+    else:
+        say(f"\nWrote {output}." if output else "\nNothing was changed. To keep these values, add -o FILE.")
+
+
+def _check_destination(output: Path, source: str, force: bool) -> None:
+    from hil.design.matrix_files import SUFFIXES
+    from hil.files import reporting
+
+    if output.suffix.lower() in SUFFIXES:
+        raise InputError(f"A model is written as TOML, which {output} cannot hold. End its name in .toml.")
+    with reporting("write", output):
+        check_outputs([output], inputs=[source], force=force)
+        if output.is_dir() or not output.parent.is_dir():
+            raise InputError(f"Cannot write {output}. Give the name of a file in a folder that exists.")
+        if output.is_file() and output.suffix.lower() != ".toml" and not force:
+            raise InputError(f"{output} exists, and is no .toml. Choose another name, or add --force.")
+
+
+def _print_tuning(found: "Tuning", title: str) -> None:
+    model = found.model
+    say(f"{title}, from {found.samples:,} samples{' (R is a density)' * model.R_is_density}")
+    say(table([["", "before", "after", "95% interval", ""], *map(_row, found.terms)]))
+    say(f"\nLog-likelihood {found.log_likelihood:.2f}, from {found.log_likelihood_before:.2f}")
+    if found.L is not None:
+        say(f"\nSteady-state gain L\n{matrix_table(found.L, model.states, model.outputs)}")
+    for note in found.notes:
+        say("\n" + textwrap.fill(note, 100))
+
+
+def _row(term: "Term") -> list[str]:
+    interval = "{:.4g} to {:.4g}".format(*term.interval) if term.interval else ""
+    status = "" if term.status == "estimated" else term.status
+    return [f"{term.name} {term.signal}", f"{term.before:.6g}", f"{term.value:.6g}", interval, status]
