@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable
 
 from hil.design.model import Model
-from hil.filtering.advice import BEYOND_TUNING, rounded
+from hil.filtering.advice import BEYOND_TUNING
 from hil.filtering.blocks import Samples
+from hil.filtering.faults import rounded
 from hil.filtering.filters import Filter
 from hil.filtering.proposal import Term
 from hil.filtering.verdict import judge

@@ -72,7 +72,7 @@ def _running_nis(t: Floats, values: Floats) -> Curve:
     stride = min(len(values) // _MOST_POINTS + 1, _RUNNING_READINGS)
     means = np.lib.stride_tricks.sliding_window_view(values**2, _RUNNING_READINGS)[::stride].mean(axis=1)
     low, high = statistics.mean_square_limits(_RUNNING_READINGS, _CHANCE)
-    return Curve(t[_RUNNING_READINGS - 1 :: stride], means, float(low), float(high))
+    return Curve(t[_RUNNING_READINGS - 1 :: stride], means, low, high)
 
 
 def _correlogram(values: Floats) -> Curve:
@@ -101,4 +101,4 @@ def _spectrum(t: Floats, values: Floats) -> Curve:
     filled = weights.sum() ** 2 / np.sum(weights**2) if weights.any() else count  # gaps empty some segments
     low, high = statistics.mean_square_limits(2 * filled, _CHANCE)
     inner = slice(1, (length + 1) // 2)
-    return Curve(fft.rfftfreq(length, spacing)[inner], power[inner], float(low), float(high))
+    return Curve(fft.rfftfreq(length, spacing)[inner], power[inner], low, high)

@@ -43,12 +43,17 @@ class Evidence:
     failed: frozenset[str]
     """Keys of FALSE_ALARMS."""
 
+    @property
+    def unbalanced(self) -> bool:
+        """Whether Q is wrong against R."""
+        return bool(self.failed & {"ratio_low", "ratio_high"})
+
 
 def nis_interval(count: float, outputs: int, gate: float | None) -> tuple[float, float]:
     """Where the mean of `count` squared innovations should lie. A gate trims their tails, and so the mean."""
     trimmed = 1.0 if gate is None else float(special.chdtr(3, gate**2) / special.chdtr(1, gate**2))
     low, high = statistics.mean_square_limits(count, FALSE_ALARMS["size"] / outputs)
-    return trimmed * float(low), float(high)
+    return trimmed * low, high
 
 
 def independent_share(values: Floats) -> float:

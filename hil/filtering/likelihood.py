@@ -8,9 +8,13 @@ import numpy as np
 
 from hil.arrays import Flags, Floats, Integers
 from hil.design.model import Model
+from hil.errors import InputError
 from hil.filtering.blocks import Samples
 from hil.filtering.motions import Motions
 from hil.filtering.sweep import Course, sweep
+
+LARGEST = 1e50
+"""A corrupt reading is cut to this, so that its powers stay finite."""
 
 _PRIOR_WIDTH = 1e8
 """Wide enough to forget, and narrow enough to leave half of the digits."""
@@ -67,8 +71,9 @@ class Likelihood:
         """z - D u, NaN where missing."""
         self.counted: Flags = np.isfinite(y)
         y[~self.counted] = np.nan
+        np.clip(y, -LARGEST, LARGEST, out=y)
         if trust_prior:
-            origins = np.tile(np.array(model.x0), (np.count_nonzero(fresh), 1))
+            origins = np.tile(np.array(model.x0), (int(fresh.sum()), 1))
         else:
             fresh = _until_first_reading(fresh, self.counted)
             origins = _explaining(system.C, y, np.flatnonzero(fresh))
@@ -86,6 +91,12 @@ class Likelihood:
 
     def __len__(self) -> int:
         return self._count
+
+    def check_range(self) -> None:
+        if (np.abs(self.readings) >= LARGEST).any():
+            raise InputError(
+                f"A reading is beyond {LARGEST:g}, and overflows. Remove it, or check the mapping."
+            )
 
     @cached_property
     def typical_noise(self) -> tuple[Floats, Floats]:

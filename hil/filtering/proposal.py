@@ -86,5 +86,5 @@ def gain_or_reason(model: Model) -> tuple[Floats | None, list[str]]:
         return steady_state(model).L, []
     except ModelError as error:
         return None, [
-            f"This model has no steady-state gain, so the values are for the time-varying filter alone. {error}"
+            f"This model has no steady-state gain, so only the time-varying filter is tuned. {error}"
         ]

@@ -31,7 +31,7 @@ class Refit:
 
     ratio: float
     ratio_p: float
-    """The chance of so much evidence for a ratio of Q to R on this side of the present one, if it is right."""
+    """The chance of so much evidence against the present ratio of Q to R, on this side, if it is right."""
     Q_factor: float
     R_factor: float
     t: Floats

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hil.arrays import Floats
+from hil.arrays import Flags, Floats
 from hil.design.model import Model
 from hil.errors import InputError
 from hil.filtering import statistics
-from hil.filtering.advice import WILD, rounded
 from hil.filtering.blocks import Samples
 from hil.filtering.evidence import independent_share
+from hil.filtering.faults import WILD, rounded
 from hil.filtering.likelihood import Likelihood
 from hil.filtering.proposal import Term, Tuning, gain_or_reason, locks, term_names, term_signals, tidy
 from hil.filtering.search import noise_with, variances_of
@@ -37,6 +37,7 @@ def measure_R(model: Model, samples: Samples, *, locked: Iterable[str] = ()) -> 
     terms, notes = [], []
     with np.errstate(all="ignore"):
         likelihood = Likelihood(model, samples)
+        likelihood.check_range()
         for index, (name, signal) in enumerate(zip(term_names(model), term_signals(model), strict=True)):
             term = Term(name, signal, float(before[index]), float(before[index]), None, "locked")
             if not held[index]:
@@ -69,7 +70,7 @@ def _readings(model: Model, name: str, t: Floats, column: Floats) -> tuple[Float
     return t[kept], readings[kept]
 
 
-def _wild(readings: Floats, sigmas: float) -> np.ndarray:
+def _wild(readings: Floats, sigmas: float) -> Flags:
     bulk = statistics.robust_sigma(readings) or float(readings.std())
     return np.asarray(np.abs(readings - np.median(readings)) > sigmas * bulk)
 
@@ -100,7 +101,7 @@ def _interval(value: float, readings: Floats) -> tuple[float, float]:
     centred = readings - readings.mean()
     tails = max(1.0, (float(np.mean(centred**4) / np.mean(centred**2) ** 2) - 1) / 2)
     low, high = statistics.mean_square_limits((len(readings) - 1) * independent_share(readings) / tails, 0.05)
-    return value / float(high), value / float(low)
+    return value / high, value / low
 
 
 def _remarks(readings: Floats) -> list[str]:
@@ -108,14 +109,14 @@ def _remarks(readings: Floats) -> list[str]:
     wild = _wild(readings, WILD)
     if readings[~wild].var() < 0.8 * readings.var():
         remarks.append(
-            f"outliers ({np.count_nonzero(wild):,}) make the variance {rounded(readings.var())}, and the rest have "
-            f"{rounded(readings[~wild].var())}. If they are false readings, add gate = 5 to the model."
+            f"outliers ({np.count_nonzero(wild):,}) make the variance {rounded(readings.var())}, and the "
+            f"rest have {rounded(readings[~wild].var())}. If they are false, add gate = 5 to the model."
         )
     correlation = float(statistics.autocorrelation(readings, 1)[0])
     if correlation > max(0.2, 4 / np.sqrt(len(readings))):
         remarks.append(
-            f"each reading is correlated with the last ({correlation:.2f}), as when a sensor smooths or repeats "
-            "them. The filter takes them as independent, so with this R its bands will be too narrow."
+            f"each reading is correlated with the last ({correlation:.2f}), as when a sensor smooths or "
+            "repeats them. The filter takes them as independent, so with this R its bands will be too narrow."
         )
     if len(levels := np.unique(readings)) <= 3:
         remarks.append(

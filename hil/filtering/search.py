@@ -37,7 +37,7 @@ def noise_with(model: Model, variances: Floats) -> tuple[Floats, Floats]:
     def rescaled(matrix: Floats, diagonal: Floats) -> Floats:
         old = np.diag(matrix)
         factors = np.sqrt(np.divide(diagonal, old, out=np.zeros(len(old)), where=old > 0))
-        result = matrix * np.outer(factors, factors)
+        result: Floats = matrix * np.outer(factors, factors)
         np.fill_diagonal(result, diagonal)
         return result
 

@@ -24,9 +24,10 @@ class Peak:
     prominence: float
 
 
-def mean_square_limits(count: Floats | float, chance: float) -> tuple[Floats, Floats]:
+def mean_square_limits(count: float, chance: float) -> tuple[float, float]:
     """The mean of `count` squared unit normals falls outside these with the given chance."""
-    return special.chdtri(count, 1 - chance / 2) / count, special.chdtri(count, chance / 2) / count
+    low, high = special.chdtri(count, [1 - chance / 2, chance / 2]) / count
+    return float(low), float(high)
 
 
 def robust_sigma(values: Floats) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from hil.arrays import Flags, Floats
 from hil.filtering.blocks import Estimates
 
-_SETTLED_WITHIN = 0.1
+SETTLED_WITHIN = 0.1
 
 
 def settled(constant: Estimates, varying: Estimates) -> Flags:
@@ -20,7 +20,7 @@ def settled(constant: Estimates, varying: Estimates) -> Flags:
         # A difference that is small beside a wild innovation does not excuse it.
         yardstick = np.fmax(constant.innovation_sigma, np.abs(varying.innovation) / 4)
         lag = ((constant.innovation - varying.innovation) / yardstick) ** 2
-    unsettled = (widening + lag > _SETTLED_WITHIN).T
+    unsettled = (widening + lag > SETTLED_WITHIN).T
     flags: Flags = ~np.isnan(varying.innovation_sigma[:, 0])
     for output in unsettled:
         flags &= ~output

@@ -11,9 +11,9 @@ from hil.arrays import Flags, Floats
 from hil.design.model import Model
 from hil.errors import InputError
 from hil.filtering import statistics
-from hil.filtering.advice import WILD
 from hil.filtering.blocks import Samples
 from hil.filtering.caveats import fit_notes, term_notes
+from hil.filtering.faults import WILD
 from hil.filtering.filters import Filter
 from hil.filtering.likelihood import Likelihood
 from hil.filtering.proposal import Status, Term, Tuning, gain_or_reason, locks, term_names, term_signals, tidy
@@ -25,6 +25,7 @@ FLOOR_COST = 0.001
 
 _SCOUTED_ROWS = 3000
 _GATE_ROUNDS = 8
+_SUCCESSORS = 25
 
 
 def tune(
@@ -101,14 +102,14 @@ class _Search:
         self._typical = np.where(free, np.concatenate(likelihood.typical_noise), self._given)
         self._is_Q = np.arange(len(free)) < len(model.Q)
         # Noise three integrations away from the sensor can matter however faint it is in one step.
-        self.surface = Surface(likelihood, free * self._typical * np.where(self._is_Q, 1e-36, 1e-20), meter)
+        self.surface = Surface(likelihood, self._typical * np.where(self._is_Q, 1e-36, 1e-20) * free, meter)
         _, information = self.surface.slope(self.surface.at(self._typical), free, np.ones(len(free)))
         self._free = free & ~(np.diag(information) < 1e-14)  # no reading feels the rest
         self._typical = np.where(self._free, self._typical, self._given)
         self.floored = np.zeros_like(free)
 
     def scout(self) -> None:
-        """The likelihood can have several hills. Climbs from starts far apart, at first on a short stretch."""
+        """There can be several hills, so it climbs from starts far apart, at first on a short stretch."""
         noises = np.flatnonzero(self._free & self._is_Q)
         faint = np.where(self._free & self._is_Q, 1e-7, 1) * self._typical
         starts = [np.maximum(self._given, self.surface.lowest), self._typical, faint]
@@ -137,13 +138,15 @@ class _Search:
         if self._model.gate is None:
             return []
         samples, left_out = self._samples, np.zeros(self._samples.z.shape, np.bool_)
+        gate = max(self._model.gate, WILD)  # a tighter one trims honest noise, and R would shrink each round
+        false_starts = _false_starts(samples.z, self.surface.likelihood.counted, gate)
+        screened = replace(samples, z=np.where(false_starts, np.nan, samples.z))
         for attempt in range(_GATE_ROUNDS):
-            # A tight gate trims honest noise too, and would shrink R round after round.
-            gated = replace(self._tuned(self.summit.point.variances), gate=max(self._model.gate, WILD))
+            gated = replace(self._tuned(self.summit.point.variances), gate=gate, x0=None, P0=None)
             if attempt == 0:  # the outliers have swollen this first fit, and can hide behind it
                 bulk = min(1.0, statistics.robust_sigma(self.summit.point.innovations.normalised)) or 1.0
                 gated = gated.with_noise(gated.Q * bulk**2, gated.R * bulk**2)
-            rejected = Filter(gated).process(samples).rejected
+            rejected = Filter(gated).process(screened).rejected | false_starts
             if np.array_equal(rejected, left_out):
                 break
             left_out = rejected
@@ -172,7 +175,8 @@ class _Search:
         terms = [int(term) for term in np.flatnonzero(self._free)]
         for attempts_left in (2, 1, 0):
             self._raise_floors()
-            profile, intervals = Profile(self.surface, self.summit, self._free), {}
+            profile = Profile(self.surface, self.summit, self._free)
+            intervals: dict[int, tuple[float, float]] = {}
             for term in terms:
                 self._meter.aim(0.6 + 0.35 * (len(intervals) + 1) / len(terms))
                 low, high = profile.interval(term)
@@ -209,11 +213,25 @@ class _Search:
         return self._model.with_noise(*noise_with(self._model, variances))
 
 
+def _false_starts(z: Floats, counted: Flags, gate: float) -> Flags:
+    """A gate cannot judge the readings that locate the state, so these are held against their successors."""
+    false = np.zeros_like(counted)
+    for output, column in enumerate(z.T):
+        rows = np.flatnonzero(np.isfinite(column))
+        for first in np.flatnonzero(~counted[rows, output]):
+            near = column[rows[first : first + _SUCCESSORS]]
+            false[rows[first], output] = (
+                0 < gate * statistics.robust_sigma(near) < abs(near[0] - np.median(near))
+            )
+    return false
+
+
 def _check(likelihood: Likelihood, free: Flags) -> None:
     model, needed = likelihood.model, max(FEWEST_READINGS, 3 * int(free.sum()))
+    likelihood.check_range()
     if len(likelihood) < needed:
         raise InputError(
-            f"Too few readings to tune on: {len(likelihood)} once the state is located, and at least {needed} "
+            f"Too few readings to tune on: {len(likelihood)} once the state is located, and {needed} "
             "are needed. Use a longer stretch; a thousand readings give a usable Q."
         )
     counts = likelihood.counted.sum(axis=0)

@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from hil.arrays import Flags
+from hil.arrays import Flags, Floats
 from hil.design.model import Model
 from hil.filtering import statistics
-from hil.filtering.advice import WILD, Finding, Symptoms
+from hil.filtering.advice import Symptoms
 from hil.filtering.blocks import Estimates, Samples
 from hil.filtering.evidence import nis_interval, weigh
+from hil.filtering.faults import WILD
 from hil.filtering.filters import Filter
+from hil.filtering.likelihood import LARGEST
 from hil.filtering.refit import refit
-from hil.filtering.tally import settled
+from hil.filtering.tally import SETTLED_WITHIN, settled
 
 FEWEST_READINGS = 50
 
-_URGENCY = {"consistent": 0, "too_little_data": 1, "wrong_start": 2}
+_URGENCY = {"consistent": 0, "too_little_data": 1}
 
 
 @dataclass(frozen=True)
@@ -64,25 +66,80 @@ def judge(
     with np.errstate(all="ignore"):
         kept = replace(samples, z=np.where(_false_readings(varying), np.nan, samples.z))
         symptoms = [
-            Symptoms(model, kept.z[:, output], fit, after_tuning)
-            if (fit := refit(model, kept, output))
-            else None
-            for output in range(len(model.outputs))
+            Symptoms(model, readings, fit, after_tuning) if (fit := refit(model, kept, output)) else None
+            for output, readings in enumerate(kept.z.T)
         ]
         reference = _without_prior(model, samples, varying)
         counted = np.ones(len(samples), np.bool_) if reference is varying else settled(varying, reference)
-        verdicts = {"tv": _verdict(model, samples, varying, counted, symptoms, optimal=True)}
-        if verdicts["tv"].kind == "consistent":
-            verdicts["tv"] = _with_start(verdicts["tv"], varying[~counted])
+
+        verdict = _Case(model, samples.t, varying, counted, "tv").verdict(symptoms)
+        sound = frozenset(output.name for output in verdict.outputs if output.kind == "consistent")
+        verdicts = {"tv": _with_start(verdict, varying[~counted])}
         for key, estimates in constant.items():
             counted = settled(estimates, reference) if key == "ss" else _caught_up(estimates, reference)
-            verdicts[key] = _verdict(model, samples, estimates, counted, symptoms, optimal=key == "ss")
+            verdicts[key] = _Case(model, samples.t, estimates, counted, key, sound).verdict(symptoms)
     return verdicts
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    """One filter. `sound` names the outputs on which the time-varying filter has passed."""
+
+    model: Model
+    t: Floats
+    estimates: Estimates
+    counted: Flags
+    key: str
+    sound: frozenset[str] = frozenset()
+
+    def verdict(self, symptoms: list[Symptoms | None]) -> Verdict:
+        outputs = tuple(self._output(index, signs) for index, signs in enumerate(symptoms))
+        # One faulty sensor disturbs the innovations of the others, but seldom as much as its own.
+        worst = max(outputs, key=lambda each: (_URGENCY.get(each.kind, 2), abs(np.log(each.nis_mean or 1))))
+        if len(outputs) == 1:
+            return Verdict(worst.kind, worst.advice, worst.nis_mean, worst.nis_interval, outputs)
+        advice = worst.advice if worst.kind == "consistent" else f"{worst.name}: {worst.advice}"
+        updates = self.estimates.nis[np.isfinite(self.estimates.nis) & self.counted]
+        if not len(updates) or all(output.nis_mean is None for output in outputs):
+            return Verdict(worst.kind, advice, None, None, outputs)
+        readings = sum(output.samples for output in outputs)
+        low, high = (limit * readings / len(updates) for limit in nis_interval(readings, 1, self.model.gate))
+        return Verdict(worst.kind, advice, float(updates.mean()), (low, high), outputs)
+
+    def _output(self, index: int, symptoms: Symptoms | None) -> OutputVerdict:
+        name, estimates, white = self.model.outputs[index], self.estimates, self.key in ("tv", "ss")
+        normalised = estimates.innovation[:, index] / estimates.innovation_sigma[:, index]
+        used = np.isfinite(normalised) & ~estimates.rejected[:, index]
+        rows = used & self.counted
+        count, total, rejected = (int(flags.sum()) for flags in (rows, used, estimates.rejected[:, index]))
+        if count < FEWEST_READINGS or symptoms is None:
+            return OutputVerdict(name, "too_little_data", _why_too_little(count, total), count)
+
+        values = np.clip(normalised[rows], -LARGEST, LARGEST)
+        found = weigh(self.model, self.t[rows], values, symptoms.refit, white=white)
+        if name in self.sound and found.nis_mean < (1 + SETTLED_WITHIN) * found.nis_interval[1]:
+            found = replace(found, failed=frozenset())  # the model is right, so this is the wake of gaps
+        kind, advice = symptoms.explain(found, white=white)
+        if rejected:
+            advice += f" The gate rejected {rejected:,} of {rejected + total:,} readings."
+        if count < total / 2 and self.key != "tv":
+            advice += f" It is settled for only {count / total:.0%} of readings, and the rest do not count."
+        figures = found.outside_3sigma, found.bias, found.correlation, found.whiteness_p
+        return OutputVerdict(name, kind, advice, count, found.nis_mean, found.nis_interval, *figures)
+
+
+def _why_too_little(counted: int, total: int) -> str:
+    if counted < FEWEST_READINGS and total > 4 * FEWEST_READINGS:
+        return (
+            "This filter is hardly ever settled here: it is still starting up, or gaps and uneven intervals "
+            "keep disturbing it. Go by the time-varying filter, and check dt against the sample rate."
+        )
+    return f"Too few readings to judge: {counted} so far, and at least {FEWEST_READINGS} are needed."
 
 
 def _false_readings(varying: Estimates) -> Flags:
     """What the gate rejected, less the honest readings that it rejects when the band is too narrow."""
-    false = varying.rejected.copy()
+    false: Flags = varying.rejected.copy()
     for output in np.flatnonzero(false.any(axis=0)):
         values = varying.innovation[:, output] / varying.innovation_sigma[:, output]
         false[:, output] &= np.abs(values) > WILD * statistics.robust_sigma(values[np.isfinite(values)])
@@ -97,83 +154,29 @@ def _without_prior(model: Model, samples: Samples, varying: Estimates) -> Estima
 
 
 def _with_start(verdict: Verdict, start: Estimates) -> Verdict:
-    readings = np.count_nonzero(~np.isnan(start.innovation))
-    if not readings or np.nansum((start.innovation / start.innovation_sigma) ** 2) < 2 * special.chdtri(
-        readings, 1e-4
-    ):
+    """Blames x0 and P0 if the samples that they sway are far out, and nothing else is wrong."""
+    squares = (start.innovation / start.innovation_sigma) ** 2
+    squares = squares[~np.isnan(squares)]
+    if verdict.kind != "consistent" or not squares.sum() > special.chdtri(len(squares), 1e-6):
         return verdict
     advice = (
-        "The first readings lie far from x0, further than P0 allows, though Q and R fit the rest. "
+        "Q and R fit, but the first readings lie further from x0 than P0 allows. "
         "Correct x0 or widen P0, or leave both out."
     )
-    return replace(verdict, kind="wrong_start", advice=advice)
+    outputs = tuple(replace(output, kind="wrong_start", advice=advice) for output in verdict.outputs)
+    return replace(verdict, kind="wrong_start", advice=advice, outputs=outputs)
 
 
 def _caught_up(constant: Estimates, varying: Estimates) -> Flags:
-    """`settled` for a hand-set gain, which always lags the Kalman filter by the difference of their S."""
-    known = np.isfinite(varying.innovation_sigma).all(axis=1)
-    if not known.any():
-        return known
+    """`settled` for a hand-set gain, whose prediction always strays from the Kalman filter's.
+
+    The variance of that difference is the difference of their S, so it has caught up within 5 sigma of it.
+    """
+    updated = np.isfinite(varying.nis)
+    if not updated.any():
+        return updated
     S, best = constant.innovation_sigma**2, varying.innovation_sigma**2
-    size = np.fmax(1, np.nanmedian(varying.nis[known]) if np.isfinite(varying.nis).any() else 1)
-    behind = (constant.innovation - varying.innovation) ** 2 > size * (25 * np.maximum(S - best, 0) + 0.1 * S)
-    return np.asarray(known & ~(behind | (best > 1.1 * np.median(best[known], axis=0))).any(axis=1))
-
-
-def _verdict(
-    model: Model,
-    samples: Samples,
-    estimates: Estimates,
-    counted: Flags,
-    symptoms: list[Symptoms | None],
-    *,
-    optimal: bool,
-) -> Verdict:
-    normalised = estimates.innovation / estimates.innovation_sigma
-    measured = estimates.used & np.isfinite(normalised)
-    used = measured & counted[:, None]
-    outputs = []
-    for index, (name, signs) in enumerate(zip(model.outputs, symptoms, strict=True)):
-        rows = used[:, index]
-        count = int(np.count_nonzero(rows))
-        if count < FEWEST_READINGS or signs is None:
-            outputs.append(OutputVerdict(name, *_too_little(count, int(measured[:, index].sum())), count))
-            continue
-        found = weigh(model, samples.t[rows], normalised[rows, index], signs.refit, white=optimal)
-        kind, advice = signs.explain(found, white=optimal)
-        if rejected := np.count_nonzero(estimates.rejected[:, index]):
-            advice += (
-                f" The gate rejected {rejected:,} of {rejected + int(measured[:, index].sum()):,} readings."
-            )
-        figures = found.outside_3sigma, found.bias, found.correlation, found.whiteness_p
-        outputs.append(OutputVerdict(name, kind, advice, count, found.nis_mean, found.nis_interval, *figures))
-
-    # One faulty sensor disturbs the innovations of the others, but seldom as much as its own.
-    worst = max(outputs, key=lambda each: (_URGENCY.get(each.kind, 3), abs(np.log(each.nis_mean or 1))))
-    named = len(outputs) > 1 and worst.kind != "consistent"
-    advice = f"{worst.name}: {worst.advice}" if named else worst.advice
-    updates = np.isfinite(estimates.nis) & counted
-    if not (updates.any() and used.any()):
-        return Verdict(worst.kind, advice, None, None, tuple(outputs))
-    readings = int(np.count_nonzero(used))
-    low, high = (
-        nis_interval(readings, 1, model.gate)
-        if len(outputs) > 1
-        else worst.nis_interval or nis_interval(readings, 1, model.gate)
-    )
-    expected = readings / int(np.count_nonzero(updates))
-    nis_mean = float(estimates.nis[updates].mean())
-    return Verdict(worst.kind, advice, nis_mean, (low * expected, high * expected), tuple(outputs))
-
-
-def _too_little(counted: int, measured: int) -> Finding:
-    if measured > 4 * FEWEST_READINGS and counted < FEWEST_READINGS:
-        return Finding(
-            "too_little_data",
-            "This filter is hardly ever settled here: it is still starting up, or gaps and uneven intervals "
-            "keep disturbing it. Go by the time-varying filter, and check dt against the sample rate.",
-        )
-    return Finding(
-        "too_little_data",
-        f"Too few readings to judge: {counted} so far, and {FEWEST_READINGS} or more are needed.",
-    )
+    allowed = (25 * np.maximum(S - best, 0) + SETTLED_WITHIN * S) * max(1, np.median(varying.nis[updated]))
+    behind = (constant.innovation - varying.innovation) ** 2 > allowed
+    widened = best > (1 + SETTLED_WITHIN) * np.median(best[updated], axis=0)
+    return np.asarray(updated & ~(behind | widened).any(axis=1))
