@@ -12,7 +12,10 @@ from hil.arrays import Floats, Singles
 from hil.design.model import Model
 from hil.errors import InputError
 
+SIGNATURE = "Written by hil export; do not edit."
+
 _WIDTH = 100
+_LONGEST_MEMORY = 100_000  # samples; by then a rounding of 6e-8 in each can add up to 0.6%
 
 
 def single(name: str, values: ArrayLike) -> Singles:
@@ -91,13 +94,19 @@ def dimensions(model: Model, prefix: str) -> list[str]:
     return lines
 
 
-def differences(model: Model) -> list[str]:
+def differences(model: Model, L: Floats) -> list[str]:
     """Where the firmware will not do what the model file asks of the host's filters."""
     notes = []
     if model.x0 is None:
         notes.append("The model has no x0, so the estimate starts from zero.")
     if model.gate is not None:
         notes.append("The model's gate is not applied here. Pass NAN for a reading that you reject.")
+    A, C = model.discrete.A, model.discrete.C
+    if 0 < 1 - np.abs(np.linalg.eigvals(A - A @ L @ C)).max() < 1 / _LONGEST_MEMORY:
+        notes.append(
+            f"The filter averages over {_LONGEST_MEMORY:,} samples or more, where float32 rounding "
+            "can bias it. Raise Q or lengthen dt."
+        )
     return notes
 
 
@@ -112,7 +121,7 @@ def design_comment(model: Model, L: Floats, usage: Iterable[str]) -> list[str]:
     matrices = {"A": system.A, "B": system.B, "C": system.C, "D": system.D, "Q": system.Q, "R": system.R}
     own_noise = {"G": model.G, "Q": model.Q, model.R_key: model.R}
     lines = [
-        f"{commented(model.name)}: a constant-gain Kalman filter. Written by hil export; do not edit.",
+        f"{commented(model.name)}: a constant-gain Kalman filter. {SIGNATURE}",
         "",
         *usage,
         "",
@@ -127,7 +136,7 @@ def design_comment(model: Model, L: Floats, usage: Iterable[str]) -> list[str]:
         f"Q and R above are covariances a sample. The {model.domain} model gives its noise as:",
         "",
         *(line for name, matrix in own_noise.items() for line in _matrix(name, matrix)),
-        *(line for note in differences(model) for line in ("", note)),
+        *(line for note in differences(model, L) for line in ("", note)),
     ]
     return [f"/* {lines[0]}", *(f" * {line}".rstrip() for line in lines[1:]), " */"]
 

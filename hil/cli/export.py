@@ -1,0 +1,65 @@
+"""`hil export`: the filter as a C header."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli.options import Force, Json, ModelArgs, check_outputs
+from hil.cli.output import matrix_table, print_json, say, warn
+from hil.errors import InputError
+from hil.files import reporting, write_text
+
+_START_OF_FILE = 1 << 16
+
+
+def export(
+    model_args: ModelArgs,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE.h", help="The header. Its name starts every identifier.")
+    ],
+    standalone: Annotated[
+        bool, Option("--standalone", help="A whole filter that needs no library, and cannot be retuned live.")
+    ] = False,
+    gain: Annotated[str | None, Option(metavar="MATRIX", help="A gain in place of the designed one.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write the filter as a C header: constants for firmware_ref, or a whole filter."""
+    from hil.bench.push import chosen_gain
+    from hil.design.single_precision import check_single_precision
+    from hil.export import c_text
+    from hil.export.c_header import c_header
+    from hil.export.standalone import standalone_header
+
+    model = model_args.open().model
+    L = chosen_gain(model, gain)
+    check_single_precision(model.discrete.A, model.discrete.C, L)
+    header = (standalone_header if standalone else c_header)(model, L, output.stem)
+    check_outputs([output], inputs=[model_args.model], force=force)
+    if not force:
+        _refuse_foreign(output, c_text.SIGNATURE)
+    write_text(output, header)
+
+    prefix, rounded, notes = c_text.c_prefix(output.stem), c_text.single("L", L), c_text.differences(model, L)
+    if as_json:
+        print_json({"file": str(output), "prefix": prefix, "L": rounded, "notes": notes})
+        return
+    defined = f"{prefix}_init and {prefix}_step" if standalone else f"{prefix}_model for firmware_ref"
+    say(f"Wrote {output}, which defines {defined}. L in float32, for dt = {model.discrete.dt:g} s:")
+    say(matrix_table(rounded, model.states, model.outputs))
+    for note in notes:
+        warn(note)
+
+
+def _refuse_foreign(output: Path, signature: str) -> None:
+    """An earlier export is replaced without a word, but never a header that someone wrote."""
+    with reporting("write", output):
+        if not output.is_file():
+            return
+        with output.open("rb") as file:
+            start = file.read(_START_OF_FILE)
+    if start.strip() and signature.encode() not in start:
+        raise InputError(
+            f"{output} exists, and hil export did not write it. Choose another name, or --force."
+        )
