@@ -27,7 +27,8 @@
 /* CAPACITY is how many samples can wait for the link. */
 template <int STATES, int INPUTS, int OUTPUTS, int CAPACITY = 8> class HilKalman {
   public:
-    /* The port must implement availableForWrite(), as hardware and USB serial ports do. */
+    /* A port that lacks availableForWrite(), such as SoftwareSerial, is given one byte for each
+     * poll(), which may then wait for that byte. */
     HilKalman(const hil_model &model, Stream &port) : model_(model), port_(port) {}
 
     /* Call it after the port's own begin(). `storage` lets the host save gains: see HilEeprom.
@@ -81,7 +82,6 @@ template <int STATES, int INPUTS, int OUTPUTS, int CAPACITY = 8> class HilKalman
     float dt() const { return ready_ ? hil_dt(&device_) : model_.gains[0]; }
 
   private:
-    enum { CHUNK = 64 };
     static_assert(CAPACITY >= 1 && CAPACITY <= 254, "CAPACITY must be from 1 to 254.");
 
     bool start(const char *name, const hil_storage *storage, bool follows_dt) {
@@ -100,15 +100,17 @@ template <int STATES, int INPUTS, int OUTPUTS, int CAPACITY = 8> class HilKalman
     }
 
     void transmit() {
-        uint8_t bytes[CHUNK];
+        const uint8_t *bytes;
         const int room = port_.availableForWrite();
-        const size_t count = hil_transmit(&device_, bytes, (size_t)constrain(room, 0, (int)CHUNK), micros());
+        if (room > 0) reports_room_ = true;
+        const size_t count = hil_outgoing_(&device_, &bytes, room > 0 ? (size_t)room : !reports_room_, micros());
         if (count) port_.write(bytes, count);
     }
 
     const hil_model &model_;
     Stream &port_;
     volatile bool ready_ = false;
+    bool reports_room_ = false;
     float period_s_ = 0;
     uint32_t period_us_ = 0, last_us_ = 0;
     uint16_t period_fraction_ = 0, carry_ = 0; /* in 65536ths of a microsecond */

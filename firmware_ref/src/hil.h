@@ -99,7 +99,7 @@ void hil_receive(hil_device *device, const uint8_t *bytes, size_t count, uint32_
 /* Puts up to `room` bytes for the host in `out` and returns how many; you must send them all.
  * Call it often, even with no room: it also ends trials and carries on saves.
  *
- * The most room that you have ever offered is taken as the size of your transmit buffer. A frame
+ * The most room that you have offered is taken as the size of your transmit buffer. A frame
  * that fits it is held back until it can be given whole, so text that you print between calls lands
  * between frames. Frames are kept that small unless a single message is larger or the queue is over
  * half full. Larger frames come in pieces: see hil_mid_frame. */
@@ -176,6 +176,7 @@ struct hil_device {
 };
 
 hil_handler_ hil_tune_;
+size_t hil_outgoing_(hil_device *device, const uint8_t **bytes, size_t room, uint32_t now_us); /* with no copy */
 bool hil_init_(hil_device *device, const hil_config *config, hil_handler_ *tune);
 
 static inline bool hil_init(hil_device *device, const hil_config *config) {

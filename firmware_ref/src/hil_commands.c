@@ -46,7 +46,6 @@ static uint8_t read_piece(hil_device *device, const uint8_t *arguments, uint16_t
     if (size != 3 || !fits_set(device, hil_u16(arguments), arguments[2])) return HIL_BAD_SIZE;
     append(device, &set->id, sizeof set->id);
     append(device, (const uint8_t *)set->gains + hil_u16(arguments), arguments[2]);
-    device->trial.since_us = device->now_us;
     return HIL_OK;
 }
 

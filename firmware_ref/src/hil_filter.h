@@ -77,11 +77,12 @@ HIL_INLINE_ const float *hil_filter_(int n, int m, int p, const float *x0, hil_s
 
     samples->last = next;
     samples->started = true;
+    for (int i = 0; i < p; i++) next[m + i] = z[i];
     for (int i = 0; i < n; i++)
         prior[i] = predict ? hil_dot_(hil_dot_(A[i * n] * x[0], A + i * n + 1, x + 1, n - 1), B + i * m, last, m) : x[i];
-    for (int i = 0; i < m; i++) next[i] = *(hil_finite_(u[i]) ? u + i : last + i);
+    for (int i = 0; i < m; i++) next[i] = hil_finite_(u[i]) ? u[i] : last[i];
     for (int i = 0; i < p; i++, C += n, D += m) {
-        const float measured = next[m + i] = z[i];
+        const float measured = next[m + i];
         innovation[i] = 0;
         if (hil_finite_(measured)) {
             const float seen = hil_sparse_dot_(hil_times_(C[0], prior[0]), C + 1, prior + 1, n - 1);

@@ -150,9 +150,13 @@ static bool can_start(const hil_device *device, size_t body_size, size_t room) {
     return room >= (size <= device->frame.ring ? size : 1);
 }
 
+static bool has_been_silent(const hil_device *device) {
+    return device->now_us - device->frame.since_us >= ANNOUNCE_AFTER_US;
+}
+
 static void start_frame(hil_device *device, size_t room) {
     const uint8_t count = device->injection.active ? 0 : queued(device);
-    const bool quiet = !count && device->now_us - device->frame.since_us >= ANNOUNCE_AFTER_US;
+    const bool quiet = !count && has_been_silent(device);
 
     if (!device->reply.size && (quiet || !device->frame.announced)) {
         hil_announce_(device);
@@ -166,7 +170,7 @@ static void start_frame(hil_device *device, size_t room) {
     }
 }
 
-size_t hil_transmit(hil_device *device, uint8_t *out, size_t room, uint32_t now_us) {
+size_t hil_outgoing_(hil_device *device, const uint8_t **bytes, size_t room, uint32_t now_us) {
     size_t count;
 
     device->now_us = now_us;
@@ -176,16 +180,22 @@ size_t hil_transmit(hil_device *device, uint8_t *out, size_t room, uint32_t now_
         release(device);
         device->frame.flags |= SOME_WITHHELD;
     }
-    if (room > device->frame.ring) device->frame.ring = room;
+    /* Silence may mean that a frame waits for room which the driver no longer has. */
+    if (room > device->frame.ring || (room && has_been_silent(device))) device->frame.ring = room;
     if (!hil_mid_frame(device)) start_frame(device, room);
 
     count = (size_t)(device->frame.size - device->frame.sent);
     if (count > room) count = room;
-    if (count) {
-        memcpy(out, device->frame.bytes + device->frame.sent, count);
-        device->frame.sent = (uint16_t)(device->frame.sent + count);
-        device->frame.since_us = now_us;
-    }
+    if (count) device->frame.since_us = now_us;
+    *bytes = device->frame.bytes + device->frame.sent;
+    device->frame.sent = (uint16_t)(device->frame.sent + count);
+    return count;
+}
+
+size_t hil_transmit(hil_device *device, uint8_t *out, size_t room, uint32_t now_us) {
+    const uint8_t *bytes;
+    const size_t count = hil_outgoing_(device, &bytes, room, now_us);
+    if (count) memcpy(out, bytes, count);
     return count;
 }
 

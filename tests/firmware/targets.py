@@ -14,6 +14,7 @@ them, so they are shared between tests, workers and runs, and never stale.
 import fcntl
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -54,11 +55,13 @@ PACKAGES = (
 )
 
 
-def call(command, **options):
+def call(command, stderr=subprocess.PIPE, **options):
     """Runs a tool to its end and returns what it printed, as bytes."""
     assert shutil.which(command[0]), f"{command[0]} is missing. Run: sudo apt-get install {PACKAGES}"
-    result = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, **options)
-    output = (result.stdout[-4000:] + result.stderr[-8000:]).decode(errors="replace")
+    result = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=stderr, stdin=subprocess.DEVNULL, **options
+    )
+    output = (result.stdout[-4000:] + (result.stderr or b"")[-4000:]).decode(errors="replace")
     assert result.returncode == 0, f"{command[0]} ended with {result.returncode}:\n{output}"
     return result.stdout
 
@@ -81,7 +84,8 @@ def _built(product, files, command):
             for name, text in files.items():
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).write_text(text, encoding="utf-8")
-            call([str(word).replace("{folder}", str(folder)) for word in command], cwd=folder)
+            words = [str(word).replace("{folder}", str(folder)) for word in command]
+            (folder / "log").write_bytes(call(words, cwd=folder, stderr=subprocess.STDOUT))
             (folder / "done").touch()
     return folder / product
 
@@ -102,7 +106,7 @@ def build_c(target, sources, files, flags=()):
         "-std=c99",
         *WARNINGS,
         "-ffunction-sections",
-        "-Wl,--gc-sections",
+        "-Wl,--gc-sections,--fatal-warnings",
         "-I.",
         f"-I{FIRMWARE / 'src'}",
     ]
@@ -115,8 +119,12 @@ def build_sketch(source, files=None):
     command = ["arduino-builder", "-compile", "-fqbn", "arduino:avr:uno", "-build-path", "{folder}/out"]
     command += ["-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder"]
     command += ["-tools", "/usr/share/arduino/hardware", "-libraries", _arduino_libraries()]
-    command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__", "sketch/sketch.ino"]
-    return _built("out/sketch.ino.elf", files, command)
+    command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__", "-warnings", "all"]
+    program = _built("out/sketch.ino.elf", files, [*command, "sketch/sketch.ino"])
+    # Not -Werror, since the Arduino core has warnings of its own.
+    log = (program.parents[1] / "log").read_text(errors="replace")
+    assert not re.search(r"^(?!/usr/).*warning:", log, re.MULTILINE), log
+    return program
 
 
 def _arduino_libraries():

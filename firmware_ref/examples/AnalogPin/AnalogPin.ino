@@ -10,8 +10,9 @@
 
 const float VOLTS_PER_COUNT = 5.0f / 1024;  // a 10-bit converter on 5 V, as in an Uno
 const float RISING_VOLTS_PER_SECOND = 0.2f;
+const int QUEUED_SAMPLES = 3;  // plenty at 100 samples a second; each takes 36 bytes of RAM
 
-HilKalman<LEVEL_STATES, LEVEL_INPUTS, LEVEL_OUTPUTS> filter(level_model, Serial);
+HilKalman<LEVEL_STATES, LEVEL_INPUTS, LEVEL_OUTPUTS, QUEUED_SAMPLES> filter(level_model, Serial);
 
 void setup() {
     pinMode(LED_BUILTIN, OUTPUT);

@@ -14,17 +14,17 @@
  *          0.0199149013]
  *     C = [1 0]
  *     D = [0]
- *     Q = [1.32493935e-08 9.91508233e-07;
- *          9.91508233e-07 9.91514637e-05]
+ *     Q = [3.97481804e-08 2.9745247e-06;
+ *          2.9745247e-06 0.000297454391]
  *     R = [0.0025]
- *     L = [0.0638960983;
- *          0.105422644]
+ *     L = [0.0927033834;
+ *          0.225304565]
  *
  * Q and R above are covariances a sample. The continuous model gives its noise as:
  *
  *     G = [0;
  *          1]
- *     Q = [0.005]
+ *     Q = [0.015]
  *     R = [0.0025]
  */
 #ifndef DEMO_HIL_EXPORT_H
@@ -55,8 +55,8 @@ static const float demo_gains[] = {
     /* D */
     0.0f,
     /* L */
-    0.0638961f,
-    0.105422646f,
+    0.09270339f,
+    0.22530456f,
 };
 static const float demo_x0[] = {
     0.0f, 0.0f,
@@ -68,8 +68,8 @@ static const hil_model demo_model = {
 
 /* For a simulated plant. Unless you use one, the compiler leaves these out. */
 static const float demo_Q_root[] = {
-    9.973986e-05f, 5.7457404e-05f,
-    0.0049704714f, 0.008628203f,
+    0.00017275452f, 9.9519144e-05f,
+    0.008609109f, 0.014944485f,
 };
 static const float demo_R_root[] = {
     0.05f,

@@ -1,6 +1,5 @@
 /* Prints, as u32, the timer ticks of nothing and then of each of 200 steps on a simulated plant.
- * With STANDALONE they are steps of alone.h, and otherwise of the library, queue and all.
- * With OUT_OF_LINE the step is in a function of its own, which must save the registers it uses. */
+ * With STANDALONE they are steps of alone.h, and otherwise of the library, queue and all. */
 #include "console.h"
 #include "demo.h"
 
@@ -21,18 +20,12 @@ static hil_plant plant;
 static volatile uint32_t started, ended;
 __attribute__((used)) float inputs[DEMO_INPUTS + 1], outputs[DEMO_OUTPUTS];
 
-#ifdef OUT_OF_LINE
-#define PLACED __attribute__((noinline))
-#else
-#define PLACED __attribute__((always_inline)) inline
-#endif
-
 #ifdef STANDALONE
 #include "alone.h"
 __attribute__((used)) alone_filter alone;
-static PLACED void step(void) { alone_step(&alone, inputs, outputs); }
+#define STEP() alone_step(&alone, inputs, outputs)
 #else
-static PLACED void step(void) { hil_step(&device, inputs, outputs, 0); }
+#define STEP() hil_step(&device, inputs, outputs, 0)
 #endif
 
 /* The barriers keep every load, sum and store of the statement between the two readings. */
@@ -60,7 +53,7 @@ int main(void) {
         hil_plant_step(&plant);
         memcpy(inputs, plant.u, DEMO_INPUTS * sizeof(float));
         memcpy(outputs, plant.z, sizeof outputs);
-        MEASURE(step());
+        MEASURE(STEP());
         while (hil_transmit(&device, frame, sizeof frame, 0)) {}
     }
     return console_end();

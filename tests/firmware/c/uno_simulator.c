@@ -1,11 +1,12 @@
 /* An Arduino Uno in simavr.
  *
- *     uno_simulator FIRMWARE.elf [-d FD] [-e EEPROM_FILE] [-t SECONDS] [-a MILLIVOLTS] [-m AY,AZ,GX]
+ *     uno_simulator FIRMWARE.elf [-d FD] [-e EEPROM_FILE] [-t SECONDS] [-a MILLIVOLTS] [-m AY,AZ,GX] [-s]
  *
  * -d  bridges the UART to a descriptor, no faster than real time. Without it, output goes to stdout
  *     at full speed.
  * -t  stops after that much simulated time. It also stops when the firmware sleeps with interrupts off.
  * -a  is the voltage on A0, and -m puts an MPU6050 with those raw readings on the I2C bus.
+ * -s  prints, in place of the output, the most bytes that the stack held.
  */
 #define _DEFAULT_SOURCE
 #include <errno.h>
@@ -26,6 +27,7 @@
 #include <sim_elf.h>
 
 enum { HZ = 16000000, SLICE = HZ / 1000, EEPROM_SIZE = 1024, EEPROM_WRITE_CYCLES = HZ / 10000 * 34 };
+enum { RAM_START = 0x100, RAM_END = 0x900, UNTOUCHED = 0xA5 };
 enum { EECR = 0x3F, EEDR = 0x40, EEARL = 0x41, EEARH = 0x42, EEPE = 1 << 1 };
 enum { MPU6050 = 0x68, ACCEL_YOUT_H = 0x3D, ACCEL_ZOUT_H = 0x3F, GYRO_XOUT_H = 0x43, PWR_MGMT_1 = 0x6B, SLEEP = 0x40 };
 
@@ -140,6 +142,7 @@ int main(int argc, char **argv) {
     int terminal = -1, option, state = cpu_Running;
     uint32_t uart_flags = 0;
     double seconds = 1e9;
+    bool measure_stack = false;
 
     dup2(STDERR_FILENO, STDOUT_FILENO); /* simavr prints as it loads */
     avr_global_logger_set(log_errors);
@@ -157,24 +160,33 @@ int main(int argc, char **argv) {
     avr_register_io_write(avr, EECR, on_eeprom_control, NULL);
     avr_register_io_read(avr, EECR, read_eeprom_control, NULL);
 
-    while ((option = getopt(argc - 1, argv + 1, "d:e:t:a:m:")) != -1) {
+    while ((option = getopt(argc - 1, argv + 1, "d:e:t:a:m:s")) != -1) {
         if (option == 'd') fcntl(terminal = atoi(optarg), F_SETFL, O_NONBLOCK);
         else if (option == 'e') attach_eeprom(optarg);
         else if (option == 't') seconds = atof(optarg);
         else if (option == 'a') avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), atoi(optarg));
         else if (option == 'm') attach_mpu6050(optarg);
+        else if (option == 's') measure_stack = true;
         else return 2;
     }
 
+    const int static_end = RAM_START + firmware.datasize + firmware.bsssize;
+    memset(avr->data + static_end, UNTOUCHED, RAM_END - static_end);
     while (state != cpu_Done && state != cpu_Crashed && avr->cycle < seconds * HZ) {
         const avr_cycle_count_t end = avr->cycle + SLICE;
         while (avr->cycle < end && state != cpu_Done && state != cpu_Crashed) state = avr_run(avr);
+        if (measure_stack) output_size = 0;
         /* As on a wire, what nobody reads is lost. */
         if (output_size && write(terminal < 0 ? results : terminal, output, output_size) < 0 && errno != EAGAIN) break;
         output_size = 0;
         if (terminal < 0) continue;
         feed_uart(terminal);
         keep_real_time();
+    }
+    if (measure_stack) {
+        int deepest = static_end;
+        while (avr->data[deepest] == UNTOUCHED) deepest++;
+        dprintf(results, "%d", RAM_END - deepest);
     }
     return state == cpu_Crashed;
 }
