@@ -12,6 +12,12 @@ class HilError(Exception):
         if kind is not None:
             self.kind = kind
 
+    @staticmethod
+    def unexpected(error: BaseException) -> "HilError":
+        """For a window, which must go on after a fault of our own."""
+        message = f"hil failed unexpectedly ({type(error).__name__}: {error}). Please report this."
+        return HilError(message, kind="internal")
+
 
 class InputError(HilError):
     """An argument, a log or a request that cannot be used as given."""

@@ -1,19 +1,20 @@
 """The filters that run side by side."""
 
+from collections.abc import Mapping
+
 from hil.design.model import Model
 from hil.design.steady_state import SteadyState, steady_state
 from hil.errors import ModelError
 from hil.filtering.blocks import Estimates, Samples
 from hil.filtering.filters import Filter
 
-TITLES = {"ss": "Steady-state", "tv": "Time-varying", "hand": "Hand-set gain"}
+TITLES = {"ss": "Steady-state", "tv": "Time-varying", "hand": "Hand-set gain", "pin": "Pinned tuning"}
 
 
 class FilterBank:
-    """Keyed "tv"; "ss" unless `no_steady_state` says why not; and "hand" for a hand-set gain."""
+    """Keyed "tv"; "ss", unless `no_steady_state` says why not; and as the `extra` constant gains are."""
 
-    def __init__(self, model: Model, hand: SteadyState | None = None) -> None:
-        self.model = model
+    def __init__(self, model: Model, extra: Mapping[str, SteadyState] | None = None) -> None:
         self.steady: SteadyState | None = None
         self.no_steady_state: ModelError | None = None
         try:
@@ -22,8 +23,12 @@ class FilterBank:
             self.no_steady_state = error
         self._filters = {"ss": Filter(model, self.steady)} if self.steady else {}
         self._filters["tv"] = Filter(model)
-        if hand:
-            self._filters["hand"] = Filter(model, hand)
+        self._filters |= {key: Filter(model, constant) for key, constant in (extra or {}).items()}
+
+    def resume(self, earlier: Estimates) -> None:
+        """Starts every filter from the first row of an earlier run."""
+        for each in self._filters.values():
+            each.resume(earlier.x[0], earlier.sigma[0])
 
     def process(self, samples: Samples) -> dict[str, Estimates]:
         return {key: each.process(samples) for key, each in self._filters.items()}

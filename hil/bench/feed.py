@@ -98,14 +98,14 @@ class Feed:
         if self.recorder:
             self.stop_recording()
 
-    def why_no_samples(self, *, patient: bool = True) -> HilError | None:
-        """None if there are samples, or, when `patient`, while it is too early to say."""
+    def why_no_samples(self) -> HilError | None:
+        """None if there are samples, or while it is too early to say."""
         intake, where = self.intake, self.spec.where
         if intake.misfit or intake.counts.samples:
             return intake.misfit
         dt = max(intake.model.discrete.dt, intake.description.dt if intake.description else 0)
         patience = max(FIRST_FRAME_SECONDS, 3 * dt) * (2 if intake.counts.received_bytes else 1)
-        if patient and not self.ended and (not self.is_live or self.age < patience):
+        if not self.ended and (not self.is_live or self.age < patience):
             return None
         failure = LinkError if self.is_live else InputError
         if not intake.counts.received_bytes:
@@ -155,7 +155,7 @@ class Feed:
             self._options = TextOptions(**start.details["text"] | given)
         for end in recording.notes("end"):
             self._ends_whole = end.details["whole"]
-            recorded = ModelFile(recording.notes("model")[-1].details["text"]).model
+            recorded = ModelFile(replay.models[-1].details["text"]).model
             if (recorded.outputs, recorded.channels) == (model.outputs, model.channels):
                 limit: int | None = end.details["samples"]
                 return limit

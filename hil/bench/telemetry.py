@@ -52,8 +52,8 @@ class FrameSampler:
         if self._true_states:
             truth = self._true_states(np.arange(len(rows)) + np.repeat(firsts - starts, counts))
         samples = Samples(
-            t=positions * dt,
-            interval=steps * dt,
+            t=positions.astype(np.float64) * dt,
+            interval=steps.astype(np.float64) * dt,
             restart=restart,
             u=np.ascontiguousarray(rows[:, :m]),
             z=np.where(np.isfinite(z), z, np.nan),

@@ -84,13 +84,13 @@ class TableWriter:
     def _save_arrays(self, arrays: dict[str, Any]) -> None:
         if self._format == "mat" and len(arrays["t"]) > _MATLAB_MOST_ROWS:
             raise InputError(f"A .mat file holds at most {_MATLAB_MOST_ROWS:,} samples. Use .npz.")
-        with self._path.open("wb") as file:
-            if self._format == "npz":
+        if self._format == "npz":
+            with self._path.open("wb") as file:
                 np.savez(file, **arrays)
-            else:
-                from scipy.io import savemat
+        else:
+            from scipy.io import savemat
 
-                savemat(file, arrays, oned_as="column")
+            savemat(str(self._path), arrays, appendmat=False, oned_as="column")
 
 
 def _csv_lines(rows: Floats) -> bytes:

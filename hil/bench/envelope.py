@@ -1,0 +1,57 @@
+"""Reducing samples to a screen's resolution, so that not one outlier goes missing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.arrays import Floats, Integers
+from hil.compiled import compiled
+
+
+class Envelope(NamedTuple):
+    """An entry for each bin, NaN where it has no such value."""
+
+    low: Floats
+    high: Floats
+    sigma: Floats
+    """The largest."""
+    outlier_low: Floats
+    """The lowest value that is below its own -3 sigma."""
+    outlier_high: Floats
+
+
+def bin_edges(t: Floats, start: float, end: float, bins: int) -> Integers:
+    """Row numbers that part the samples from `start` to `end`, and one either side, into non-empty bins."""
+    width = (end - start) / bins
+    # Fixed in time, not on the screen, so that a scrolling trace does not shimmer.
+    edges = np.searchsorted(t, (math.floor(start / width) + np.arange(bins + 2)) * width)
+    return np.unique(np.concatenate(([max(edges[0] - 1, 0)], edges, [min(edges[-1] + 1, len(t))])))
+
+
+def survey(values: Floats, edges: Integers, sigma: Floats | None = None) -> Envelope:
+    """`values` and `sigma` start at row `edges[0]`."""
+    if len(values) != edges[-1] - edges[0] or (sigma is not None and len(sigma) != len(values)):
+        raise ValueError("The values do not fit the bins.")  # compiled code checks no bounds
+    values = np.require(values, np.float64, ["C", "W"])
+    spread = np.empty(0) if sigma is None else np.require(sigma, np.float64, ["C", "W"])
+    out = np.empty((5, len(edges) - 1))
+    _survey(values, spread, edges - edges[0], out)
+    out[np.isinf(out)] = np.nan
+    return Envelope(*out)
+
+
+@compiled
+def _survey(values: Floats, sigma: Floats, edges: Integers, out: Floats) -> None:
+    for column in range(len(edges) - 1):
+        low, high, widest, outlier_low, outlier_high = np.inf, -np.inf, -np.inf, np.inf, -np.inf
+        for k in range(np.uint64(edges[column]), np.uint64(edges[column + 1])):
+            value, spread = values[k], sigma[k] if len(sigma) else np.nan
+            low = value if value < low else low  # each comparison with NaN is false
+            high = value if value > high else high
+            widest = spread if spread > widest else widest
+            if abs(value) > 3 * spread:
+                outlier_low = value if value < min(outlier_low, 0) else outlier_low
+                outlier_high = value if value > max(outlier_high, 0) else outlier_high
+        out[0, column], out[1, column], out[2, column] = low, high, widest
+        out[3, column], out[4, column] = outlier_low, outlier_high

@@ -1,0 +1,125 @@
+"""The latest samples with their estimates, which a new tuning redraws."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from hil.bench.bank import FilterBank
+from hil.design.model import Model
+from hil.filtering.blocks import Block, Estimates, Samples
+
+MOST_SAMPLES = 100_000
+
+_MOST_NUMBERS = 1_200_000  # samples times signals
+_MOST_MARKS = 200
+
+_Block = TypeVar("_Block", bound=Block)
+
+
+class Mark(NamedTuple):
+    t: float
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Samples, and each filter's estimates for them. Its arrays never change."""
+
+    samples: Samples
+    estimates: dict[str, Estimates]
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, rows: slice) -> "Stretch":
+        return Stretch(self.samples[rows], {key: found[rows] for key, found in self.estimates.items()})
+
+    def between(self, start: float, end: float) -> "Stretch":
+        t = self.samples.t
+        return self[np.searchsorted(t, start) : np.searchsorted(t, end, "right")]
+
+
+class _Tail(Generic[_Block]):
+    """The last rows of a growing block. No row is ever overwritten, so other threads may keep `rows`."""
+
+    def __init__(self, first: _Block, most: int) -> None:
+        self._store, self._end, self._most = first, len(first), most
+
+    @property
+    def rows(self) -> _Block:
+        return self._store[max(0, self._end - self._most) : self._end]
+
+    def append(self, block: _Block) -> None:
+        block = block[-self._most :]
+        if self._end + len(block) > len(self._store):
+            kept, size = self.rows, 2 * self._most
+            self._store = type(kept)(
+                *(
+                    None if column is None else np.empty((size, *column.shape[1:]), column.dtype)
+                    for column in vars(kept).values()
+                )
+            )
+            self._end = 0
+            self._write(kept)
+        self._write(block)
+
+    def _write(self, block: _Block) -> None:
+        for target, column in zip(vars(self._store).values(), vars(block).values(), strict=True):
+            if target is not None:
+                target[self._end : self._end + len(block)] = column
+        self._end += len(block)
+
+
+class History:
+    def __init__(self, model: Model, bank: FilterBank) -> None:
+        signals = len(model.states) + len(model.inputs) + len(model.outputs)
+        self._most = min(MOST_SAMPLES, _MOST_NUMBERS // signals)
+        self._samples: _Tail[Samples] | None = None
+        self._estimates: dict[str, _Tail[Estimates]] = {}
+        self._total = 0
+        self.bank = bank
+        self.stretch: Stretch | None = None
+        self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
+
+    def add(self, samples: Samples) -> None:
+        self._mark_events(samples)
+        estimates = self.bank.process(samples)
+        self._total += len(samples)
+        if self._samples is None:
+            self._samples = _Tail(samples, self._most)
+            self._hold(estimates)
+            return
+        self._samples.append(samples)
+        for key, found in estimates.items():
+            self._estimates[key].append(found)
+        self._publish()
+
+    def refilter(self, bank: FilterBank) -> None:
+        self.bank = bank
+        if self.stretch:
+            if self._total > self._most:
+                bank.resume(self.stretch.estimates["tv"])
+            self._hold(bank.process(self.stretch.samples))
+
+    def mark(self, text: str) -> None:
+        if self.stretch:
+            self.marks.append(Mark(float(self.stretch.samples.t[-1]), text))
+
+    def _hold(self, estimates: dict[str, Estimates]) -> None:
+        self._estimates = {key: _Tail(found, self._most) for key, found in estimates.items()}
+        self._publish()
+
+    def _publish(self) -> None:
+        if self._samples:
+            self.stretch = Stretch(
+                self._samples.rows, {key: tail.rows for key, tail in self._estimates.items()}
+            )
+
+    def _mark_events(self, samples: Samples) -> None:
+        self.marks.extend(Mark(t, "restart") for t in samples.t[samples.restart].tolist())
+        if (ids := samples.gain_id) is not None:
+            earlier = self.stretch.samples.gain_id if self.stretch else None
+            changed = np.diff(ids, prepend=ids[0] if earlier is None else earlier[-1]) != 0
+            self.marks.extend(Mark(t, "new gain") for t in samples.t[changed & ~samples.restart].tolist())

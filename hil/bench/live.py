@@ -1,0 +1,226 @@
+"""The bench behind the window: a thread that filters what arrives, obeys requests, and leaves snapshots."""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.bench.bank import FilterBank
+from hil.bench.envelope import survey
+from hil.bench.feed import Feed
+from hil.bench.history import History
+from hil.bench.snapshot import Snapshot, SourceStatus, State
+from hil.bench.source import SourceSpec
+from hil.design.model import Model
+from hil.design.model_file import ModelFile
+from hil.design.steady_state import SteadyState
+from hil.errors import HilError, InputError, LinkError
+from hil.filtering.blocks import Samples
+from hil.link.baud import find_baud
+from hil.link.connection import Connection
+from hil.link.device import Device
+from hil.link.port import PortSettings
+from hil.link.stored import Replay
+
+_BLOCK_SECONDS = (
+    0.008  # bytes gather for this long, so that a fast source costs no more calls than a slow one
+)
+_CLOSING_SECONDS = 2.0
+
+
+class LiveBench:
+    """Every public method returns at once, and may be called from any thread."""
+
+    def __init__(self, model_file: ModelFile) -> None:
+        self.snapshot = Snapshot(model_file.model, preparing=True)
+        self._file = model_file
+        self._wanted: tuple[ModelFile, Mapping[str, SteadyState]] = (model_file, {})
+        self._extra = self._wanted[1]
+        self._history = History(model_file.model, FilterBank(model_file.model))
+        self._feed: Feed | None = None
+        self._status = SourceStatus()
+        self._speed = 1.0
+        self._cancel_opening = threading.Event()
+        self._requests: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._requests.put(self._prepare)
+        self._thread = threading.Thread(target=self._work, name="hil-bench", daemon=True)
+        self._thread.start()
+
+    def use(self, model_file: ModelFile, extra: Mapping[str, SteadyState] | None = None) -> None:
+        """Filters with this model, and `extra` gains beside it. Of several in a row, the last one counts."""
+        self._wanted = (model_file, extra or {})
+        self._requests.put(self._adopt_wanted)
+
+    def connect(self, spec: SourceSpec) -> None:
+        self.disconnect()
+        self._cancel_opening = cancelled = threading.Event()
+        self._requests.put(lambda: self._open(spec, cancelled))
+
+    def disconnect(self) -> None:
+        """Frees the port. The history stays, and can still be tuned on."""
+        self._cancel_opening.set()
+        self._requests.put(self._close_feed)
+
+    def record(self, path: Path | None) -> None:
+        """Starts a recording, in place of any file there, or with None stops it."""
+        self._with_feed(lambda feed: _set_recording(feed, path))
+
+    def note(self, kind: str, **details: Any) -> None:
+        self._with_feed(lambda feed: feed.note(kind, **details))
+
+    def restart_filters(self) -> None:
+        self.note("restart")
+
+    def set_speed(self, speed: float) -> None:
+        """Of a replay, as a multiple of real time; 0 pauses it."""
+        self._speed = speed
+
+    def seek(self, seconds: float) -> None:
+        self._requests.put(lambda: self._seek(seconds))
+
+    @contextlib.contextmanager
+    def device(self) -> Iterator[Device]:
+        """The connected device, for the calling thread to command while the stream goes on."""
+        feed = self._feed
+        if not (feed and isinstance(feed.source, Connection) and self.snapshot.source.has_device):
+            raise LinkError("No device that speaks hil's protocol is connected. Connect one.")
+        with contextlib.closing(feed.source.tap()) as tap:
+            yield Device(tap)
+
+    def close(self) -> None:
+        self.disconnect()
+        self._requests.put(None)
+        if not self.snapshot.preparing:  # compiling cannot be interrupted, and holds nothing
+            self._thread.join(_CLOSING_SECONDS)
+
+    def _with_feed(self, action: Callable[[Feed], None]) -> None:
+        self._requests.put(lambda: action(self._feed) if self._feed else None)
+
+    def _work(self) -> None:
+        while True:
+            with contextlib.suppress(queue.Empty):
+                request = self._requests.get(timeout=_BLOCK_SECONDS if self._feed else None)
+                if request is None:
+                    return
+                self._attempt(request)
+            if self._feed:
+                self._attempt(self._pump)
+
+    def _attempt(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except Exception as error:  # the window must hear of it, whatever it is
+            self._close_feed()
+            trouble = error if isinstance(error, HilError) else HilError.unexpected(error)
+            self._status = replace(self._status, state=State.CLOSED, trouble=trouble)
+        self._publish()
+
+    def _publish(self, *, preparing: bool = False) -> None:
+        history, model = self._history, self._file.model
+        design = history.bank.steady, history.bank.no_steady_state
+        self.snapshot = Snapshot(
+            model, *design, history.stretch, tuple(history.marks), self._status, preparing
+        )
+
+    def _prepare(self) -> None:
+        self._publish(preparing=True)
+        model = self._file.model
+        nothing = Samples.from_arrays(
+            model, np.zeros((1, len(model.outputs))), np.zeros((1, len(model.inputs)))
+        )
+        FilterBank(model).process(nothing)
+        survey(nothing.t, np.arange(2), nothing.t)
+
+    def _open(self, spec: SourceSpec, cancelled: threading.Event) -> None:
+        def stop_if_cancelled(baud: int) -> None:
+            if cancelled.is_set():
+                raise InterruptedError
+
+        self._history = History(self._file.model, FilterBank(self._file.model, self._extra))
+        self._status = SourceStatus(State.OPENING, spec)
+        self._publish()
+        if spec.baud is None and not (spec.is_file or spec.is_simulated):
+            try:
+                baud = find_baud(PortSettings(spec.where, dtr=spec.dtr, rts=spec.rts), stop_if_cancelled)
+            except InterruptedError:
+                return
+            spec = replace(spec, baud=baud)
+        self._feed = feed = Feed(spec, self._file)
+        state = State.REPLAYING if isinstance(feed.source, Replay) else State.READING
+        self._status = SourceStatus.of(feed, State.LIVE if feed.is_live else state)
+
+    def _close_feed(self) -> None:
+        feed, self._feed = self._feed, None
+        if feed:
+            feed.close()
+            self._status = SourceStatus.of(feed, State.ENDED if feed.ended else State.CLOSED)
+        elif self._status.state == State.OPENING:
+            self._status = replace(self._status, state=State.CLOSED)
+
+    def _pump(self) -> None:
+        if not (feed := self._feed):
+            return
+        if isinstance(feed.source, Replay):
+            feed.source.speed = self._speed
+        state = self._status.state
+        for samples in feed.pump(0):
+            self._history.add(samples)
+        for note in feed.notes:
+            if note.kind == "disconnected":
+                self._history.mark("link lost")
+            if feed.is_live:
+                state = {"disconnected": State.WAITING, "reconnected": State.LIVE}.get(note.kind, state)
+        self._status = SourceStatus.of(feed, state)
+        if feed.ended:
+            self._close_feed()
+
+    def _adopt_wanted(self) -> None:
+        file, extra = self._wanted
+        if file is self._file and extra is self._extra:
+            return
+        same_samples = _sampling(file.model) == _sampling(self._file.model)
+        bank = FilterBank(file.model, extra)
+        self._file, self._extra = file, extra
+        if self._feed:
+            self._feed.use(file, same_samples=same_samples)
+        if same_samples:
+            self._history.refilter(bank)
+            return
+        self._history = History(file.model, bank)
+        if self._status.spec and self._status.spec.is_file:
+            self._read_again(self._status.playback.position if self._status.playback else 0)
+
+    def _seek(self, seconds: float) -> None:
+        source = self._feed.source if self._feed else None
+        if isinstance(source, Replay) and seconds >= source.position:
+            source.position = seconds
+        elif self._status.playback:
+            self._read_again(seconds)  # the filters' state depends on all that came before
+
+    def _read_again(self, position: float) -> None:
+        self._close_feed()
+        if self._status.spec:
+            self._open(self._status.spec, self._cancel_opening)
+        if self._feed and isinstance(self._feed.source, Replay):
+            self._feed.source.position = position
+            self._status = SourceStatus.of(self._feed, State.REPLAYING)
+
+
+def _sampling(model: Model) -> tuple[object, ...]:
+    """All of a model that decides what its samples are."""
+    return model.dt, model.states, model.inputs, model.outputs, model.channels, model.time, model.time_unit
+
+
+def _set_recording(feed: Feed, path: Path | None) -> None:
+    if feed.recorder:
+        feed.stop_recording()
+    try:
+        if path:
+            feed.start_recording(path, overwrite=True)
+    except InputError as error:
+        feed.recording_failure = error

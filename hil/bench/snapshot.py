@@ -1,0 +1,101 @@
+"""All that a window shows of the bench at one moment."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from pathlib import Path
+from typing import NamedTuple
+
+from hil.bench.feed import Feed
+from hil.bench.history import Mark, Stretch
+from hil.bench.intake import Counts, Remark
+from hil.bench.rate import Rate
+from hil.bench.source import SourceSpec
+from hil.design.model import Model
+from hil.design.steady_state import SteadyState
+from hil.errors import HilError, ModelError
+from hil.link.stored import Replay
+from hil.wire.messages import Description
+from hil.wire.text import Rows
+
+
+class State(Enum):
+    CLOSED = "Not connected"
+    OPENING = "Connecting"
+    LIVE = "Connected"
+    WAITING = "Link lost: reconnecting"
+    READING = "Reading"
+    REPLAYING = "Replay"
+    ENDED = "Read to the end"
+
+
+class Playback(NamedTuple):
+    position: float
+    duration: float
+    model_text: str | None
+    """The model as it was tuned at this point of the recording."""
+
+
+@dataclass(frozen=True, eq=False)
+class SourceStatus:
+    state: State = State.CLOSED
+    spec: SourceSpec | None = None
+    trouble: HilError | None = None
+    """Why there are no samples, or why the source was closed."""
+    wrong_baud: bool = False
+    warnings: dict[str, str] = field(default_factory=dict)
+    counts: Counts = field(default_factory=Counts)
+    rate: Rate | None = None
+    speaks_protocol: bool = False
+    description: Description | None = None
+    last_rows: Rows | None = None
+    raw: bytes = b""
+    remarks: tuple[Remark, ...] = ()
+    recording: Path | None = None
+    progress: float | None = None
+    playback: Playback | None = None
+
+    @classmethod
+    def of(cls, feed: Feed, state: State) -> "SourceStatus":
+        intake, source = feed.intake, feed.source
+        trouble = feed.why_no_samples() if state != State.CLOSED else None
+        return cls(
+            state=state,
+            spec=feed.spec,
+            trouble=trouble,
+            wrong_baud=bool(trouble) and feed.is_live and intake.decoder.text.looks_like_wrong_baud,
+            warnings=feed.warnings(),
+            counts=replace(intake.counts),
+            rate=intake.rate.best,
+            speaks_protocol=intake.speaks_protocol,
+            description=intake.description,
+            last_rows=intake.last_rows,
+            raw=intake.raw,
+            remarks=tuple(intake.remarks),
+            recording=feed.recorder.path if feed.recorder else None,
+            progress=source.progress,
+            playback=_playback(source) if isinstance(source, Replay) else None,
+        )
+
+    @property
+    def has_device(self) -> bool:
+        """Whether commands can be given."""
+        return self.state == State.LIVE and self.speaks_protocol
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    model: Model
+    steady: SteadyState | None = None
+    no_steady_state: ModelError | None = None
+    stretch: Stretch | None = None
+    marks: tuple[Mark, ...] = ()
+    source: SourceStatus = field(default_factory=SourceStatus)
+    preparing: bool = False
+    """The filters are being loaded, or the first time compiled."""
+
+
+def _playback(replay: Replay) -> Playback:
+    texts = [
+        note.details["text"] for i, note in enumerate(replay.models) if not i or note.time <= replay.position
+    ]
+    return Playback(replay.position, replay.recording.duration, texts[-1] if texts else None)
