@@ -21,6 +21,7 @@ from hil.errors import InputError, ModelError
 
 _PRIOR = "P-, the error covariance before a measurement"
 _POST = "P+, the error covariance after it"
+_FURTHER_KEYS = ("transient_peak", "transient_peak_at", "bandwidth", "warnings")
 _UPDATE = "x+ = x- + L (z - C x- - D u)"
 
 
@@ -49,13 +50,7 @@ def steady_filter(model: Model, steady: SteadyState) -> Section:
     warnings = _single_precision_warnings(model, steady.L)
     predictor = "x-[k+1] = A x-[k] + B u + L_predictor (z - C x- - D u)"
     return Section(
-        vars(steady)
-        | {
-            "transient_peak": peak,
-            "transient_peak_at": peak_at,
-            "bandwidth": bandwidth,
-            "warnings": warnings,
-        },
+        vars(steady) | dict(zip(_FURTHER_KEYS, (peak, peak_at, bandwidth, warnings), strict=True)),
         paragraphs(
             titled(f"L, the update gain (L_ss), in {_UPDATE}", steady.L, x, z),
             *(f"Warning: {warning}" for warning in warnings),
@@ -72,7 +67,7 @@ def steady_filter(model: Model, steady: SteadyState) -> Section:
 
 
 def no_steady_state(error: ModelError) -> Section:
-    absent = dict.fromkeys(field.name for field in fields(SteadyState))
+    absent = dict.fromkeys((*(field.name for field in fields(SteadyState)), *_FURTHER_KEYS))
     reason = {"kind": error.kind, "message": str(error)}
     return Section(absent | {"no_steady_state": reason}, f"There is no steady-state filter. {error}")
 

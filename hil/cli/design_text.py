@@ -46,6 +46,8 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def excess(fraction: float) -> str:
+    if math.isinf(fraction):
+        return "some, against none"
     return f"{100 * fraction:.1f}% more" if fraction < 9 else f"{number(1 + fraction, 3)} times as much"
 
 

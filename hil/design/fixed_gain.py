@@ -75,10 +75,10 @@ def error_dynamics(problem: Riccati, L: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def excess_error(P: Floats, best: Floats) -> Floats:
-    """The fraction by which each state's RMS error exceeds the best."""
+    """The fraction by which each state's RMS error exceeds the best: infinite if that is zero."""
     variances, least = (np.diagonal(matrix, axis1=-2, axis2=-1) for matrix in (P, best))
     with np.errstate(all="ignore"):
-        return np.where(variances > least, np.sqrt(variances / np.abs(least)) - 1, 0.0)
+        return np.where(variances > least, np.sqrt(variances) / np.sqrt(np.abs(least)) - 1, 0.0)
 
 
 def transient_peak(loop: Floats) -> tuple[float, int]:

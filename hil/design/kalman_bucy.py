@@ -109,6 +109,8 @@ def _flow_over(rates: Flow, seconds: float) -> Flow:
     """The differential equation's flow: the Hamiltonian's exponential over a short step, then doubled."""
     n = len(rates.A)
     hamiltonian: Matrix = np.block([[rates.A, rates.Q], [rates.M, -rates.A.T]])
+    if not np.isfinite(frozen(hamiltonian)).all():
+        raise out_of_range()
     halvings = max(0, math.frexp(fastest_rate(frozen(hamiltonian)) * seconds)[1]) + 16
     step = hamiltonian * precise(math.ldexp(seconds, -halvings))
     exponential = term = identity_like(step)

@@ -1,6 +1,8 @@
 """The keys of a model from the variables of a MATLAB, Octave or NumPy file."""
 
 import io
+import math
+import struct
 import warnings
 import zipfile
 import zlib
@@ -20,7 +22,8 @@ SUFFIXES = (".mat", ".npz")
 
 _MAX_BYTES = 64_000_000  # a workspace may hold logs beside the model
 _MAX_VARIABLE_BYTES = 32 * MAX_SIDE**2
-_MAT_DATA_AT = 136  # after the file's header and the variable's tag
+_MAT_HEADER, _MAT_ARRAY, _MAT_COMPRESSED = 128, 14, 15
+_MAT_PLAIN_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 _TEXT_KEYS = ("name", "domain")
 _VARIABLES = (*_TEXT_KEYS, "dt", "Ts", *LIMITS, *MATRIX_KEYS, "gate")
 _REMEDIES = {
@@ -74,27 +77,40 @@ def _read_mat(data: bytes) -> Mapping[str, Any]:
     if not data.startswith(b"MATLAB") and b" name: " in data[:1000].replace(b"\0", b""):
         return octave.read_text(data)
 
-    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
+    from scipy.io.matlab import loadmat, matfile_version, varmats_from_mat
 
     stream: Any = io.BytesIO(data)  # SciPy's stubs admit only paths
     try:
-        sizes = {name: np.prod(shape, dtype=float) for name, shape, _ in whosmat(stream)}
-        parts = varmats_from_mat(stream) if data.startswith(b"MATLAB") else []
+        if matfile_version(stream)[0] == 0:  # version 4 holds only plain matrices, uncompressed
+            return loadmat(stream, variable_names=_VARIABLES)
+        parts: list[tuple[str, Any]] = list(varmats_from_mat(stream))
     except ValueError as error:  # its words are not for users
         raise OSError from error
-    for name in _VARIABLES:
-        packed = (part.getvalue()[_MAT_DATA_AT:] for other, part in parts if other == name)
-        if sizes.get(name, 0) > MAX_SIDE**2 or any(map(_unpacks_too_large, packed)):
+    variables = {}
+    order = "<" if data[:_MAT_HEADER].endswith(b"IM") else ">"
+    for name, part in parts:
+        if name in _VARIABLES:
+            _check_elements(name, part.getvalue()[_MAT_HEADER:], order)
+            variables[name] = loadmat(part)[name]
+    return variables
+
+
+def _check_elements(name: str, data: bytes, order: str, outermost: bool = True) -> None:
+    """SciPy's reader would unpack a variable of any size, and crashes the process on a damaged type code."""
+    while data:
+        kind, size = struct.unpack_from(f"{order}II", data)
+        if kind >> 16:  # a small element, which fits in its own tag
+            kind, size = kind & 0xFFFF, 0
+        body, data = data[8 : 8 + size], data[8 + size + -size % 8 :]
+        packed = outermost and kind == _MAT_COMPRESSED
+        if packed:
+            body = zlib.decompressobj().decompress(body, _MAX_VARIABLE_BYTES + 1)
+        if len(body) > _MAX_VARIABLE_BYTES:
             raise _too_large(name)
-    return loadmat(stream, variable_names=_VARIABLES)
-
-
-def _unpacks_too_large(packed: bytes) -> bool:
-    """A cell array or a struct of any size can have the shape 1×1."""
-    try:
-        return len(zlib.decompressobj().decompress(packed, _MAX_VARIABLE_BYTES + 1)) > _MAX_VARIABLE_BYTES
-    except zlib.error:  # it is not compressed
-        return len(packed) > _MAX_VARIABLE_BYTES
+        if packed or kind == _MAT_ARRAY:
+            _check_elements(name, body, order, outermost=False)
+        elif kind not in _MAT_PLAIN_TYPES:
+            raise ValueError(f"{name} is damaged")
 
 
 def _too_large(name: str) -> ValueError:
@@ -103,12 +119,16 @@ def _too_large(name: str) -> ValueError:
 
 def _key_value(name: str, value: Any) -> Any:
     """None for an empty variable, such as B = []."""
-    if getattr(value, "size", 0) > MAX_SIDE**2:
+    if math.prod(getattr(value, "shape", ())) > MAX_SIDE**2:
         raise _too_large(name)
     if name in _TEXT_KEYS or name in LIMITS:
         texts = _texts(name, value)
         return (" ".join(texts) if name in _TEXT_KEYS else texts) or None
-    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if hasattr(value, "toarray"):
+        value = value.tocsc()
+        value.check_format()  # a damaged index would write outside the matrix
+        value = value.toarray()
+    array = np.asarray(value)
     if array.dtype.kind not in "biuf" or array.ndim > 2:
         raise ValueError(f"{name} is not a plain matrix of real numbers")
     array = array.astype(np.float64)

@@ -95,13 +95,16 @@ class Model:
         system, n = self.discrete, len(self.states)
         seen = system.C / np.sqrt(np.diag(system.R))[:, None]
         information, drift = np.zeros(n), np.zeros((n, n))
-        for _ in range(n):
-            information += np.sum(seen**2, axis=0)
-            seen = seen @ system.A
-            drift = system.A @ drift @ system.A.T + system.Q
-        resolved = np.divide(1, information, out=np.zeros(n), where=information > 1e-150)
-        variances = np.maximum(resolved, np.diag(drift))
-        return frozen(np.diag(_PRIOR_WIDTH * np.where(variances > 0, variances, 1)))
+        with np.errstate(all="ignore"):
+            for _ in range(n):
+                information += np.sum(seen**2, axis=0)
+                seen = seen @ system.A
+                drift = system.A @ drift @ system.A.T + system.Q
+            resolved = np.where(information > 1e-150, 1 / information, 0)
+            variances = _PRIOR_WIDTH * np.maximum(resolved, np.diag(drift))
+        if not np.isfinite(variances).all():
+            raise ModelError("A wide prior for this model would overflow. Give it a P0.", key="P0")
+        return frozen(np.diag(np.where(variances > 0, variances, _PRIOR_WIDTH)))
 
     def with_noise(self, Q: ArrayLike, R: ArrayLike) -> "Model":
         """The same model with other noise matrices, in the same terms and shapes as its own."""

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -62,12 +63,17 @@ class ModelFile:
         try:
             return tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
-            line = re.search(r"line (\d+)", str(error))
-            raise ModelError(
-                f"{self.path or 'The model'} is not valid TOML: {error}. "
-                'Matrix text and names go in quotes, as in A = "[0 1; 0 0]".',
-                line=int(line[1]) if line else None,
-            ) from None
+            place = re.search(r"line (\d+), column (\d+)", str(error))
+            line, column = map(int, place.groups()) if place else (None, 0)
+            culprit = self.text.split("\n")[line - 1][column - 1 : column] if line else ""
+            remedy = (
+                'Matrix text and names go in quotes, as in A = "[0 1; 0 0]".'
+                if culprit.isascii()
+                else f"That is a {unicodedata.name(culprit, 'special character').lower()}: "
+                "retype it as plain ASCII, or put the name in straight quotes."
+            )
+            message = f"{self.path or 'The model'} is not valid TOML: {error}. {remedy}"
+            raise ModelError(message, line=line) from None
 
     @cached_property
     def model(self) -> Model:

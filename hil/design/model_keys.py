@@ -89,9 +89,15 @@ def read_gain(value: Any, model: Model) -> Floats:
 
 
 def _check_keys(keys: Mapping[str, Any]) -> None:
-    if keys.get("format", FORMAT) != FORMAT:
-        message = f"The model file has format {keys['format']!r}, and this hil reads {FORMAT}. Upgrade hil."
-        raise ModelError(message, key="format")
+    if not keys:
+        raise ModelError("The model is empty. Start from a built-in one, as in: hil new random-walk")
+    if (version := keys.get("format", FORMAT)) != FORMAT:
+        remedy = (
+            "Upgrade hil" if isinstance(version, int) and version > FORMAT else f"Write format = {FORMAT}"
+        )
+        raise ModelError(
+            f"The model has format {version!r}, and this hil reads {FORMAT}. {remedy}.", key="format"
+        )
     for key, value in keys.items():
         if key not in KEYS:
             raise ModelError(f"The model has an unknown key {key!r}. {suggestion(key, KEYS)}", key=key)
@@ -106,11 +112,11 @@ def _check_keys(keys: Mapping[str, Any]) -> None:
             remedy = "Rename it." if key in CONSTANTS else "Move it above the first [table] line."
             raise ModelError(f"{key} cannot be a parameter. {remedy}", key=key)
     if keys.get("domain") not in ("continuous", "discrete"):
-        message = (
-            'The model needs domain = "continuous" (A gives dx/dt) or "discrete" (A gives the next x). '
-            "Add it, or give --set domain=continuous or --set domain=discrete."
-        )
-        raise ModelError(message, key="domain")
+        needs = 'The model needs domain = "continuous" (A gives dx/dt) or "discrete" (A gives the next x)'
+        if "domain" in keys:
+            raise ModelError(f"{needs}, not {keys['domain']!r}.", key="domain")
+        remedy = "Add it, or give --set domain=continuous or --set domain=discrete."
+        raise ModelError(f"{needs}. {remedy}", key="domain")
     if "R" in keys and "R_density" in keys:
         raise ModelError("The model gives both R and R_density. Keep one of them.", key="R_density")
     for key in ("A", "C", "Q", "R_density" if "R_density" in keys else "R"):

@@ -24,7 +24,8 @@ _STORAGE = ("u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8")
 
 
 def read_text(data: bytes) -> dict[str, Any]:
-    parts = re.split(r"^[#%] name: (.*)\n[#%] type: (.*)\n", decode_text(data), flags=re.M)
+    text = "\n".join(line.rstrip() for line in decode_text(data).split("\n"))
+    parts = re.split(r"^[#%] name: (.*)\n[#%] type: (.*)\n", text, flags=re.M)
     entries = deque(zip(parts[1::3], parts[2::3], parts[3::3], strict=True))
     variables = {}
     while entries:

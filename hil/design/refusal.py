@@ -86,10 +86,11 @@ def _undetectable(model: Model, mode: Mode, continuous: bool, fault: str) -> Mod
 
 
 def _marginal(model: Model, mode: Mode, continuous: bool, fault: str) -> ModelError:
+    where = "in Q" if model.G[mode.states].any() else "a new column of G, with its entry in Q"
     return ModelError(
         f"The model is marginal: the mode of {_describe(model, mode, continuous)} neither grows nor decays "
         f"and gets {fault}, so its gain decays to zero and the filter ends up ignoring its sensor. "
-        f"Add a little fictitious process noise to {_listed(model, mode, 'or')} (in Q), "
+        f"Add a little fictitious process noise to {_listed(model, mode, 'or')} ({where}), "
         "or use the time-varying filter.",
         kind="marginal",
         key="Q",

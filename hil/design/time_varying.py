@@ -38,7 +38,7 @@ def covariance_at(model: Model, k: int) -> CovarianceAt:
     A, C, Q, R, _ = discrete_problem(model)
     advance = _closed_form if len(A) == 1 and C.any() else _by_squaring
     last = None
-    for count in (57, 76, 152, 380, 760, 1520):  # until more digits change nothing
+    for count in (57, 76, 133, 152, 285, 380, 760, 1520):  # until more digits change nothing
         with digits(count):
             P = advance(Flow.of_filter(A, C, Q, R), precise(model.prior), k - 1)
             L, P_post, _ = measurement_update(P, C, R)

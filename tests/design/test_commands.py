@@ -54,6 +54,12 @@ def test_a_fixed_gain():
     assert re.search(r"level +25\.4% more", hil("design", *WALK, "--gain", "0.25").out)
 
 
+def test_no_ratio_is_given_to_an_error_of_zero():
+    arguments = ("design", *WALK, "--set", "A=0.5", "--set", "Q=0", "--gain", "0.1")
+    assert hil_json(*arguments)["fixed_gain"]["excess"] == [None]
+    assert "some, against none" in hil(*arguments).out
+
+
 def test_an_unstable_gain_is_an_answer_and_not_an_error():
     found = hil_json("design", *WALK, "--gain", "-0.5", "--response")
     fixed = found["fixed_gain"]
@@ -81,6 +87,7 @@ def test_convergence():
 def test_a_step_needs_no_steady_state(text, k):
     found = hil_json("design", "newtonian", "--at", text)
     assert (found["at"]["k"], found["L"], found["no_steady_state"]["kind"]) == (k, None, "marginal")
+    assert set(found) > set(hil_json("design", "tilt"))
     assert found["at"]["L"][0][0] == pytest.approx(
         3 * (3 * k * k - 3 * k + 2) / (k * (k + 1) * (k + 2)), abs=0, rel=1e-6
     )
@@ -112,6 +119,8 @@ def test_a_gain_that_float32_would_make_unstable_is_flagged():
         (["tilt", "--gain", "[1 2 3]"], "invalid", "must be 2×1"),
         (["tlit"], "invalid", "Did you mean 'tilt'"),
         (["random-walk", "--continuous"], "invalid", "needs a continuous model"),
+        (["tilt", "--set", "P0=1e308", "--continuous", "--convergence"], "invalid", "overflow"),
+        (["random-walk", "--set", "Q=1e305", "--at", "1"], "invalid", "Give it a P0"),
         (["tilt", "--continuous", "--at", "3"], "input", "Leave out --continuous"),
         *[
             (["tilt", "--at", k], "input", "whole number")

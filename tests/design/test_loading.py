@@ -44,8 +44,9 @@ def test_files_written_by_octave(name):
     )
 
 
-def test_octave_text_with_windows_line_ends(tmp_path):
-    (tmp_path / "a.MAT").write_bytes((OCTAVE / "text.mat").read_bytes().replace(b"\n", b"\r\n"))
+@pytest.mark.parametrize("ending", [b"\r\n", b"  \n"])
+def test_octave_text_with_other_line_ends(tmp_path, ending):
+    (tmp_path / "a.MAT").write_bytes((OCTAVE / "text.mat").read_bytes().replace(b"\n", ending))
     assert_cart(load_model(tmp_path / "a.MAT"))
 
 
@@ -128,6 +129,18 @@ def test_a_small_archive_cannot_unpack_to_a_huge_matrix(tmp_path):
         archive.writestr("A.npy", bytes(5_000_000))
     with pytest.raises(ModelError, match="too large"):
         load_model(tmp_path / "a.npz")
+
+
+def test_a_damaged_byte_never_crashes_the_reader(tmp_path):
+    path = saved(tmp_path, ".mat", A=scipy.sparse.csc_matrix([[0.5]]), states=np.array(["x"], object))
+    data, refusals = path.read_bytes(), []
+    for at in range(128, len(data), 4):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 0x55]) + data[at + 1 :])
+        try:
+            ModelFile.open(path)
+        except ModelError as error:
+            refusals.append(str(error))
+    assert any("A is damaged" in refusal for refusal in refusals)
 
 
 @pytest.mark.parametrize("compressed", [False, True])

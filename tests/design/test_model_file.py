@@ -68,13 +68,14 @@ def test_a_density_replaces_the_variance():
         ({"R": 0}, "no sensor is perfect", 9),
         ({"R": True}, "must hold numbers", 9),
         ({"dt": -1}, "one positive number", 3),
-        ({"domain": "analog"}, "needs domain", 2),
+        ({"domain": "analog"}, "needs domain.*not 'analog'", 2),
         ({"states": ["x"]}, "lists 1 names but A has 2", 4),
         ({"states": ["x", "x"]}, "'x' twice", 4),
         ({"stats": 1}, "unknown key 'stats'. Did you mean 'states'", 10),
         ({"R_density": 1}, "both R and R_density", 10),
         ({"G": [[1] * 65] * 2}, "limit is 64", 10),
         ({"format": 2}, "Upgrade hil", 10),
+        ({"format": "1"}, "Write format = 1", 10),
         ({"Q": None}, "has no Q", None),
         ({"parameters": {"k": "b"}}, "defined by itself", 13),
     ],
@@ -102,6 +103,20 @@ def test_broken_toml_gives_its_line():
     with pytest.raises(ModelError, match="go in quotes") as error:
         file.model  # noqa: B018
     assert file.line_of(error.value) == 6
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("dt =\u00a00.1", "no-break space"),
+        ("name = \u201cRig\u201d", "left double quotation mark"),
+        ("dt = \u22121", "minus sign"),
+        ("# nothing yet", "is empty"),
+    ],
+)
+def test_what_cannot_be_seen_is_named(text, message):
+    with pytest.raises(ModelError, match=message):
+        ModelFile(text).model  # noqa: B018
 
 
 def test_size_limit():

@@ -119,7 +119,9 @@ def test_refusals_name_the_state_and_the_remedy():
     blind = ModelFile.built_in("constant-velocity").with_values({"C": "[0 1]"}).model
     assert "Add a sensor for position (" in assert_refused(blind, "undetectable")
     quiet = ModelFile.built_in("tilt").with_values({"Q": [1, 0]}).model
-    assert "fictitious process noise to bias (" in assert_refused(quiet, "marginal")
+    assert "fictitious process noise to bias (in Q)" in assert_refused(quiet, "marginal")
+    cut_off = ModelFile.built_in("tilt").with_values({"G": "[1; 0]", "Q": 1}).model
+    assert "to bias (a new column of G" in assert_refused(cut_off, "marginal")
 
 
 @pytest.mark.parametrize("half_periods", [1, 2, 7, 1000])
