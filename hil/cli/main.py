@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from hil import __version__
-from hil.cli import design, device, export, new, run, tune
+from hil.cli import design, device, export, new, run, tune, validate
 from hil.cli.options import with_groups
 from hil.cli.output import print_json, say, warn
 from hil.errors import HilError, InputError
@@ -22,6 +22,7 @@ COMMANDS: list[Callable[..., None]] = [
     tune.tune,
     device.push,
     device.pull,
+    validate.validate,
     export.export,
     device.sim,
 ]

@@ -1,0 +1,213 @@
+"""Gathering the evidence for a validation, from a source and from the device behind it."""
+
+import contextlib
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from hil import __version__
+from hil.bench.feed import Feed
+from hil.bench.push import check_dimensions, dimensions_of, gain_set
+from hil.bench.rate import Rate
+from hil.bench.reading import Limit, Watcher, gather
+from hil.bench.source import SourceSpec
+from hil.design.model import Model
+from hil.design.model_file import ModelFile
+from hil.errors import InputError, LinkError
+from hil.filtering.blocks import Samples
+from hil.link.connection import Connection
+from hil.link.device import Device
+from hil.link.stored import Replay
+from hil.validation.conclusion import conclude
+from hil.validation.injection import judge_injection, stimuli
+from hil.validation.period import judge_rate
+from hil.validation.printed import judge_printout
+from hil.validation.printout import read_printout, usual_interval
+from hil.validation.readback import judge_readback, judge_steps
+from hil.validation.result import Check, Findings, Validation
+from hil.validation.target import Target
+from hil.wire.gain_set import Dimensions, GainSet
+
+# How long a live source is read unless a limit is given.
+_LEAST_SECONDS, _MOST_SECONDS = 3.0, 60.0
+_PROTOCOL_SAMPLES, _PRINTED_SAMPLES = 100, 2000
+_SIMULATED_SAMPLES = 4000
+_TIME_COLUMN_ERROR = 0.05
+
+
+def validate(
+    model_file: ModelFile,
+    spec: SourceSpec,
+    limit: Limit,
+    *,
+    tolerance: float = 0.01,
+    inject: bool = False,
+    watch: Watcher = lambda feed: None,
+) -> Validation:
+    """Reads a source, and judges the firmware behind it."""
+    settling = Target(model_file.model, tolerance).settling
+    if inject and spec.is_file:
+        raise InputError(f"{spec.where} is a file, and --inject needs a live device. Give its port.")
+    full_speed = spec.is_simulated and not (inject or limit.seconds)  # commands need a device in real time
+    if full_speed and not limit:
+        limit = Limit(samples=min(_SIMULATED_SAMPLES + settling, 100_000))
+
+    def watch_for_enough(feed: Feed) -> None:
+        watch(feed)
+        intake = feed.intake
+        if inject and intake.counts.samples and not intake.speaks_protocol:
+            raise _cannot_inject()
+        wanted = _PROTOCOL_SAMPLES if intake.speaks_protocol else _PRINTED_SAMPLES + settling
+        enough = (intake.counts.samples >= wanted and feed.age >= _LEAST_SECONDS) or feed.age >= _MOST_SECONDS
+        if enough and feed.is_live and not limit and intake.counts.samples:
+            intake.limit = intake.counts.samples
+
+    with contextlib.ExitStack() as stack:
+        feed = stack.enter_context(contextlib.closing(Feed(spec, model_file, full_speed=full_speed)))
+        samples = gather(feed, limit, watch_for_enough)
+        source, intake, device = feed.source, feed.intake, None
+        if intake.speaks_protocol and isinstance(source, Connection):
+            device = Device(stack.enter_context(contextlib.closing(source.tap())))
+        timed = feed.is_live or intake.speaks_protocol or isinstance(source, Replay)
+        return assess(
+            model_file.model,
+            samples,
+            device=device,
+            rate=intake.rate.best if timed else None,
+            tolerance=tolerance,
+            inject=inject,
+            source=spec.where,
+            known_gains=_recorded_gains(source) if isinstance(source, Replay) else None,
+            model_file=model_file,
+        )
+
+
+def assess(
+    model: Model,
+    samples: Samples,
+    *,
+    device: Device | None = None,
+    rate: Rate | None = None,
+    tolerance: float = 0.01,
+    inject: bool = False,
+    source: str = "",
+    known_gains: Mapping[int, GainSet] | None = None,
+    model_file: ModelFile | None = None,
+) -> Validation:
+    """Judges the firmware that gave `samples`, by the gains that it ran last.
+
+    `known_gains` are sets that it may have run, by id. `model_file` tells how a discrete model depends on dt.
+    """
+    at_dt = (lambda dt: model_file.with_values({"dt": dt}).model) if model_file else None
+    target = Target(model, tolerance, at_dt)
+    if inject and device is None:
+        raise _cannot_inject()
+    known = {
+        key: each for key, each in (known_gains or {}).items() if each.dimensions == dimensions_of(model)
+    }
+    identity = {"Source": source} if source else {}
+    running = None
+    if device is not None:
+        description = device.describe()
+        check_dimensions(model, description.dimensions)
+        identity |= {"Firmware": description.firmware, "Gains": description.provenance}
+        running = device.pull()
+    elif samples.gain_id is not None and len(samples):
+        designed = gain_set(model, target.design.L)  # an id is a checksum, so this set is known by its own
+        running = ({designed.id: designed} | known).get(int(samples.gain_id[-1]))
+    if running is not None:
+        identity["Gain set id"] = f"{running.id:08x}"
+
+    with np.errstate(all="ignore"):
+        if running is None:
+            findings = _from_estimates(target, samples, rate)
+        else:
+            findings = _from_readback(target, samples, running, known, device if inject else None)
+            findings.append(_judge_rate(target, rate, lost_share=0.0))
+        return conclude(target, samples, findings, identity | _identify(target, samples))
+
+
+def _from_estimates(target: Target, samples: Samples, rate: Rate | None) -> list[Findings]:
+    if samples.gain_id is not None and len(samples):
+        others = np.flatnonzero(samples.gain_id != samples.gain_id[-1])
+        samples = samples[others[-1] + 1 if len(others) else 0 :]
+    if samples.device_estimate is None or len(samples) < 2:
+        sentence = (
+            "The source holds no estimates to judge. Have the firmware print them, and name their columns, as "
+            f"in --map device.{target.model.states[0]}=COLUMN."
+        )
+        return [Findings((Check("estimates", "inconclusive", sentence),))]
+    is_binary = samples.gain_id is not None
+    found = judge_printout(target, read_printout(target, samples, samples.device_estimate, exact=is_binary))
+    if is_binary:
+        return [found, _judge_rate(target, rate, lost_share=0.0)]
+    if (target.model.time or np.ptp(samples.interval) > 0) and (interval := usual_interval(samples)):
+        timed = Rate(1 / interval, _TIME_COLUMN_ERROR)
+        return [found, _judge_rate(target, timed, None if found.lost_share is None else 0.0)]
+    return [found, _judge_rate(target, rate, found.lost_share)]
+
+
+def _from_readback(
+    target: Target, samples: Samples, running: GainSet, known: Mapping[int, GainSet], to_inject: Device | None
+) -> list[Findings]:
+    told = judge_readback(target, running)
+    if samples.gain_id is None or samples.device_estimate is None:
+        shown = [Findings((Check("estimates", "inconclusive", "The device has sent no samples yet."),))]
+    else:
+        shown = [judge_steps(target, samples, running, known)]
+    if to_inject is not None:
+        sent = stimuli(target)
+        answers = [to_inject.inject(each.u, each.z, running.dimensions) for each in sent]
+        if to_inject.describe().gain_id != running.id:
+            raise LinkError("The device's gains changed while it was being validated. Try again.")
+        shown.append(judge_injection(target, running, sent, answers))
+        if shown[0].checks[0].status == "inconclusive" and shown[1].checks[0].status == "pass":
+            sentence = "The device's own samples showed too little, so the injected ones stand in."
+            shown[0] = Findings((Check("estimates", "skipped", sentence),))
+    belied = next((found for found in shown if found.checks[0].status == "fail"), None)
+    if belied is None:
+        return [told, *shown]
+    # What it computes counts for more than what it says.
+    gain = Check("gain", "skipped", "The gain that the device reads back is not borne out by its estimates.")
+    if belied.L is not None and belied.uncertainty is not None:
+        gain = target.judge_gain(belied.L, belied.uncertainty)
+    return [*shown, replace(told, checks=(told.checks[0], gain), L=None, uncertainty=None, loop=None)]
+
+
+def _judge_rate(target: Target, rate: Rate | None, lost_share: float | None) -> Findings:
+    hertz, allowed = rate or (None, 0.0)
+    return judge_rate(target, hertz, allowed + 2 * (lost_share or 0), each_is_a_step=lost_share is not None)
+
+
+def _cannot_inject() -> InputError:
+    return InputError("Injection needs a live device that speaks hil's protocol. Leave out --inject.")
+
+
+def _recorded_gains(replay: Replay) -> dict[int, GainSet]:
+    known = {}
+    for note in replay.recording.notes("push"):
+        with contextlib.suppress(KeyError, TypeError, ValueError):  # the estimates then tell the gain
+            data, dimensions = bytes.fromhex(note.details["gains"]), Dimensions(*note.details["dimensions"])
+            gains = GainSet.from_bytes(data, dimensions)
+            known[gains.id] = gains
+    return known
+
+
+def _identify(target: Target, samples: Samples) -> dict[str, str]:
+    system = target.system
+    seconds = samples.t[-1] - samples.t[0] if len(samples) else 0.0
+    return {
+        "Model": f"{target.model.name}: {dimensions_of(target.model)}, dt = {system.dt:g} s",
+        "Model digest": _digest(system.dt, system.A, system.B, system.C, system.D, system.Q, system.R),
+        "Data": f"{len(samples):,} samples over {seconds:.4g} s",
+        "Data digest": _digest(samples.u, samples.z, samples.device_estimate),
+        "Validated": f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC, by hil {__version__}",
+    }
+
+
+def _digest(*arrays: object) -> str:
+    data = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays if array is not None)
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -1,0 +1,96 @@
+"""`hil validate`."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from hil.cli.options import Force, Json, MappedModelArgs, SampleLimit, SourceArgs, TimeLimit, check_outputs
+from hil.cli.output import print_json, say, table
+from hil.cli.progress import watching
+
+if TYPE_CHECKING:
+    from hil.validation.result import Validation
+
+_WIDTH = 100
+
+
+def validate(
+    model: MappedModelArgs,
+    source: SourceArgs,
+    tolerance: Annotated[
+        float, Option(metavar="FRACTION", help="How far an entry of L may be from the design.")
+    ] = 0.01,
+    inject: Annotated[bool, Option("--inject", help="Also drive the filter with test signals.")] = False,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write a self-contained HTML page.")] = None,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML, for a test rig.")] = None,
+    samples: SampleLimit = None,
+    seconds: TimeLimit = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Judge whether a device runs the designed filter. Exits 0 pass, 1 fail, 3 inconclusive."""
+    from hil.bench import validate as bench
+    from hil.bench.reading import Limit
+    from hil.errors import HilError
+    from hil.export.junit import junit_of_error, junit_xml
+    from hil.export.report import report_html
+    from hil.files import write_text
+
+    check_outputs([report, junit], inputs=[model.model, source.source], force=force)
+    try:
+        with watching() as watch:
+            found = bench.validate(
+                model.open(),
+                source.spec(),
+                Limit(samples, seconds),
+                tolerance=tolerance,
+                inject=inject,
+                watch=watch,
+            )
+    except HilError as error:
+        if junit:  # or the rig would read the last run's result
+            write_text(junit, junit_of_error(error))
+        raise
+    if not json:
+        _print_validation(found)
+    if report:
+        write_text(report, report_html(found))
+    if junit:
+        write_text(junit, junit_xml(found))
+    if json:
+        print_json(_as_json(found))
+    if found.exit_status:
+        raise Exit(found.exit_status)
+
+
+def _as_json(found: "Validation") -> dict[str, object]:
+    keys = ("verdict", "summary", "designed_L", "deployed_L", "uncertainty", "tolerance", "checks", "cost")
+    return {key: getattr(found, key) for key in keys} | {
+        "causes": [cause.name for cause in found.causes],
+        "explanations": {cause.name: cause.sentence for cause in found.causes},
+        "consistency": found.consistency,
+        "identity": found.identity,
+    }
+
+
+def _print_validation(found: "Validation") -> None:
+    from hil.export.report_gains import GAIN_HEADINGS, gain_rows
+
+    def paragraph(lead: str, text: str) -> None:
+        say(textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead)))
+
+    paragraph(f"{found.verdict.upper()}: ", found.summary)
+    say()
+    say(table([GAIN_HEADINGS, *(row.cells for row in gain_rows(found))]))
+    say()
+    names, statuses = (max(len(getattr(check, key)) for check in found.checks) for key in ("name", "status"))
+    for check in found.checks:
+        paragraph(f"  {check.name:{names}}  {check.status:{statuses}}  ", check.sentence)
+    say()
+    for index, cause in enumerate(found.causes):
+        paragraph("Or:     " if index else "Cause:  ", f"{cause.sentence} [{cause.name}]")
+    if found.cost:
+        paragraph("Cost:   ", found.cost.sentence)
+    paragraph("Tuning: ", found.consistency)

@@ -1,0 +1,195 @@
+"""Why a gain is not the designed one: the mistakes that people make, each tried against it."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares, linear_sum_assignment
+
+from hil.arrays import Floats
+from hil.design.flow import Flow, measurement_update
+from hil.design.kalman_bucy import kalman_bucy
+from hil.design.model import Discrete
+from hil.errors import HilError
+from hil.validation.result import Cause
+from hil.validation.target import Target
+
+_TYPED = 1.5e-3  # sigma of an entry that was typed to three digits, relative to it
+_MATCH = 4.0  # sigmas
+_PARAMETER_PRICE = 6.0  # in chi-squared
+_MOST_NOISE_TERMS = 8
+
+UNKNOWN = Cause("unknown", "The gain is none of the usual mistakes. It may be mistyped, or tuned by hand.")
+
+
+class _Suspect(NamedTuple):
+    cause: Cause
+    L: Floats
+    price: float = 0.0
+    """What it must gain in chi-squared over a simpler one."""
+
+
+class _Lineup:
+    def __init__(self, target: Target, L: Floats, uncertainty: Floats) -> None:
+        self.target, self.L = target, L
+        self.sigma = np.hypot(np.minimum(uncertainty, 1e100) / 3, _TYPED * (np.abs(L) + 0.05 * target.scale))
+
+    def errors(self, L: Floats | None) -> Floats:
+        return np.full(self.L.size, 1e9) if L is None else ((L - self.L) / self.sigma).ravel()
+
+    def nearest(self, gain: Callable[[Floats], Floats | None], starts: Floats) -> Floats:
+        """The parameters whose gain is most like the device's."""
+
+        def errors(parameters: Floats) -> Floats:
+            return np.nan_to_num(self.errors(gain(parameters.clip(-30, 30))), nan=1e9)
+
+        start = min(starts, key=lambda each: float(np.sum(errors(each) ** 2)))
+        found: Floats = least_squares(errors, start, x_scale=1.0, ftol=1e-4, xtol=1e-5, max_nfev=30).x
+        return found.clip(-30, 30)
+
+
+def gain_causes(target: Target, L: Floats, uncertainty: Floats) -> list[Cause]:
+    """Those that would give L, likeliest first; or else `unknown`."""
+    lineup = _Lineup(target, L, uncertainty)
+    suspects = [*_pasted(target), *_rearranged(lineup), *_other_period(lineup), *_other_tuning(lineup)]
+    design_errors = lineup.errors(target.design.L)
+    ranked = sorted(
+        (float(errors @ errors) + suspect.price, order, suspect.cause)
+        for order, suspect in enumerate(suspects)
+        for errors in [lineup.errors(suspect.L)]
+        if np.abs(errors).max() <= _MATCH and errors @ errors < design_errors @ design_errors / 2
+    )
+    causes: dict[str, Cause] = {}
+    for _, _, cause in ranked:
+        causes.setdefault(cause.name, cause)
+    return list(causes.values()) or [UNKNOWN]
+
+
+def pasted_gains(target: Target) -> list[Floats]:
+    """The usual mistakes that have no parameter, as places for a fit to start."""
+    return [suspect.L for suspect in _pasted(target)]
+
+
+def kalman_gain(target: Target, system: Discrete | None) -> Floats | None:
+    """Quick and in float64, since a search needs hundreds; None if there is no steady state."""
+    if system is None:
+        return None
+    sigma = target.sigma
+    A, C, Q = system.A * sigma / sigma[:, None], system.C * sigma, system.Q / np.outer(sigma, sigma)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if (P := Flow.of_filter(A, C, Q + 1e-14 * np.eye(len(A)), system.R).limit()) is not None:
+            return np.asarray(sigma[:, None] * measurement_update(P, C, system.R)[0])
+    return None
+
+
+def _pasted(target: Target) -> Iterator[_Suspect]:
+    design, model, dt = target.design, target.model, target.system.dt
+    predictor = (
+        "The device runs the predictor gain A L, which python-control's dlqe and the L of MATLAB's kalman "
+        "give. This filter takes the update gain L: in MATLAB, that is M."
+    )
+    yield _Suspect(Cause("predictor_gain", predictor), design.L_predictor)
+    negated = "The device runs -L: the sign of the gain, or of the innovation z - C x, is flipped."
+    yield _Suspect(Cause("negated_gain", negated), -design.L)
+    both = "The device runs -A L, the gain of texts that write x = (A + L C) x - L z."
+    yield _Suspect(Cause("negated_gain", both), -design.L_predictor, 1)
+    if model.domain != "continuous":
+        return
+    readings = {"": model, ", with R taken for a density": replace(model, R_is_density=True)}
+    for price, (aside, reading) in enumerate(readings.items(), 1):
+        with contextlib.suppress(HilError):
+            H = kalman_bucy(reading).L
+            sentence = f"The device runs the continuous (Kalman-Bucy) gain{aside}"
+            yield _Suspect(Cause("continuous_gain", f"{sentence}, as lqe gives it."), H, price)
+            yield _Suspect(Cause("continuous_gain", f"{sentence}, times dt."), H * dt, price)
+
+
+def _rearranged(lineup: _Lineup) -> Iterator[_Suspect]:
+    target, design = lineup.target, lineup.target.design.L
+    n, p = design.shape
+    flipped = (lineup.L * design < 0) & (np.abs(design) > _MATCH * lineup.sigma / 2)
+    if flipped.any():
+        entries = ", ".join(target.entry(row, column) for row, column in np.argwhere(flipped))
+        cause = Cause("negated_gain", f"The sign of {entries} is flipped.")
+        yield _Suspect(cause, np.where(flipped, -design, design), 2)
+    if min(n, p) > 1:
+        cause = Cause(
+            "swapped_entries", "L is transposed: stored by columns and read by rows, or the reverse."
+        )
+        yield _Suspect(cause, design.T.reshape(n, p))
+        yield _Suspect(cause, design.reshape(p, n).T)
+    distances = ((design.ravel() - lineup.L.reshape(-1, 1)) / lineup.sigma.reshape(-1, 1)) ** 2
+    places, sources = linear_sum_assignment(np.minimum(distances, 1e12) + 1 - np.eye(n * p))
+    moves = [
+        f"{target.entry(*divmod(place, p))} holds the design's {target.entry(*divmod(source, p))}"
+        for place, source in zip(places, sources, strict=True)
+        if place != source
+    ]
+    if moves:
+        listed = "; ".join(moves[:4]) + ("; and more" if len(moves) > 4 else "")
+        cause = Cause("swapped_entries", f"Entries are swapped: {listed}.")
+        yield _Suspect(cause, design.ravel()[sources].reshape(n, p), 2)
+
+
+def _other_period(lineup: _Lineup) -> Iterator[_Suspect]:
+    target, dt = lineup.target, lineup.target.system.dt
+
+    def gain(parameters: Floats) -> Floats | None:
+        return kalman_gain(target, target.retimed(dt * math.exp(parameters[0])))
+
+    found = lineup.nearest(gain, np.linspace(-7, 7, 8)[:, None])
+    if (L := gain(found)) is not None:
+        other = dt * math.exp(found[0])
+        sentence = f"The gain was designed for dt = {other:.3g} s ({1 / other:.3g} Hz), and not {dt:g} s."
+        # People choose round periods, which tells this from a tuning where the gain alone cannot.
+        is_round = any(abs(float(f"{value:.1g}") / value - 1) < 0.01 for value in (other, 1 / other))
+        yield _Suspect(Cause("wrong_dt", sentence), L, _PARAMETER_PRICE + (-1 if is_round else 1))
+
+
+def _other_tuning(lineup: _Lineup) -> Iterator[_Suspect]:
+    target, model, system = lineup.target, lineup.target.model, lineup.target.system
+
+    def overall(parameters: Floats) -> Floats | None:
+        return kalman_gain(target, replace(system, Q=system.Q * math.exp(parameters[0])))
+
+    found = lineup.nearest(overall, np.linspace(-18, 18, 13)[:, None])
+    if (L := overall(found)) is not None:
+        ratio = math.exp(found[0])
+        sentence = (
+            f"It is the Kalman gain for a Q/R {ratio:.3g} times the model's{_why_ratio(target, ratio)}."
+        )
+        yield _Suspect(Cause("other_tuning", sentence), L, _PARAMETER_PRICE)
+        if np.abs(lineup.errors(L)).max() <= _MATCH:
+            return
+
+    noises = len(model.Q)
+    if not 2 < noises + len(model.R) <= _MOST_NOISE_TERMS:
+        return
+
+    def noise(parameters: Floats) -> tuple[Floats, Floats]:
+        roots = np.exp(np.insert(parameters, noises, 0) / 2)  # only ratios matter, so R's first entry stays
+        q, r = roots[:noises], roots[noises:]
+        return model.Q * np.outer(q, q), model.R * np.outer(r, r)
+
+    def termwise(parameters: Floats) -> Floats | None:
+        with contextlib.suppress(HilError):
+            return kalman_gain(target, model.with_noise(*noise(parameters)).discrete)
+        return None
+
+    start = np.append(np.full(noises, found[0]), np.zeros(len(model.R) - 1))
+    found = lineup.nearest(termwise, np.array([start, 0 * start]))
+    if (L := termwise(found)) is not None:
+        Q, R = (", ".join(f"{value:.3g}" for value in np.diag(matrix)) for matrix in noise(found))
+        sentence = f"It is the Kalman gain for Q = [{Q}] with {model.R_key} = [{R}], or any multiple of both."
+        yield _Suspect(Cause("other_tuning", sentence), L, _PARAMETER_PRICE * len(found))
+
+
+def _why_ratio(target: Target, ratio: float) -> str:
+    system = target.system
+    slips = {"R were a standard deviation and not a variance": math.sqrt(system.R[0, 0])}
+    if target.model.domain == "continuous":
+        slips["Q had not been multiplied by dt"] = 1 / system.dt
+    return "".join(f", as if {slip}" for slip, value in slips.items() if abs(ratio / value - 1) < 0.03)

@@ -1,0 +1,55 @@
+"""How finely a column of numbers was printed, told from the numbers alone."""
+
+import numpy as np
+
+from hil.arrays import Floats
+
+_MOST_DIGITS = 12
+_LOOKED_AT = 2000
+_FEWEST_LEVELS = 6
+
+
+def resolution(column: Floats) -> Floats:
+    """The step between the values that each entry could have been printed as; 0 for full precision.
+
+    It knows decimals, significant digits, and either after a change of units. In doubt it is coarse.
+    """
+    values = np.unique(column[np.isfinite(column)])
+    values = values[np.abs(values) < 1e100]
+    if not len(values):
+        return np.zeros(len(column))
+    some = values[:: len(values) // _LOOKED_AT + 1]
+    step = max(_last_place(some), _lattice(values))
+    nonzero = some[some != 0]
+    relative = _last_place(nonzero / _decade(nonzero)) if len(nonzero) >= _FEWEST_LEVELS else 0.0
+    return np.fmax(step, relative * _decade(column))
+
+
+def _decade(values: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        decades: Floats = 10.0 ** np.floor(np.log10(np.abs(values)) + 1e-13)
+    return decades
+
+
+def _last_place(values: Floats) -> float:
+    """The largest power of ten, up to 1, that divides every value."""
+    for decimals in range(2 * _MOST_DIGITS):
+        scaled = np.abs(values) * 10.0**decimals
+        if np.median(scaled) > 10.0**_MOST_DIGITS:
+            break
+        if np.all(np.abs(scaled - np.rint(scaled)) <= 1e-14 * scaled):
+            return 10.0**-decimals
+    return 0.0
+
+
+def _lattice(levels: Floats) -> float:
+    """The common divisor of the gaps between sorted levels, as of counts that were scaled."""
+    if len(levels) < _FEWEST_LEVELS:
+        return 0.0
+    gaps = np.sort(np.diff(levels))[:_LOOKED_AT]
+    gaps = gaps[gaps <= 1e5 * gaps[0]]
+    for parts in range(1, 65 if len(gaps) >= _FEWEST_LEVELS - 1 else 0):
+        counts = gaps * (parts / gaps[0])
+        if np.all(np.abs(counts - np.rint(counts)) < 1e-4):
+            return float(gaps[0] / parts)
+    return 0.0

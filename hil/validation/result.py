@@ -1,0 +1,113 @@
+"""What a validation finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hil.arrays import Floats
+from hil.design.model import Model
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+Status = Literal["pass", "fail", "inconclusive", "skipped"]
+CauseName = Literal[
+    "predictor_gain",
+    "negated_gain",
+    "continuous_gain",
+    "swapped_entries",
+    "wrong_dt",
+    "other_tuning",
+    "input_timing",
+    "model_mismatch",
+    "unknown",
+]
+
+EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One that is `skipped` does not apply to this source, and has no say in the verdict."""
+
+    name: str
+    status: Status
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Cause:
+    name: CauseName
+    sentence: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """`excess` is, for each state, how far its RMS error exceeds the design's: 0.1 is 10%.
+
+    It is None for an unstable filter, and NaN for a state that nothing is known of.
+    """
+
+    stable: bool | None
+    """None if the firmware's dynamics are not known."""
+    spectral_radius: float | None
+    excess: Floats | None
+    sentence: str
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """The device beside the designed filter, one row a sample, for plots."""
+
+    t: Floats
+    device: Floats
+    """NaN for a state that it does not report."""
+    designed: Floats
+    sigma: Floats
+    """The designed filter's, one for each state."""
+    innovation: Floats
+    """The designed filter's, in its own sigmas."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What one kind of evidence shows."""
+
+    checks: tuple[Check, ...]
+    causes: tuple[Cause, ...] = ()
+    L: Floats | None = None
+    uncertainty: Floats | None = None
+    only_the_gain: bool = True
+    """Nothing but L differs from the design, so theory gives the cost."""
+    loop: Floats | None = None
+    """The firmware's own (I - L C) A, whose poles say whether it is stable."""
+    lost_share: float | None = None
+    """Of lines, those that broke step; None unless the rest are known to be one step apart."""
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Whether a device runs the steady-state filter of `model`."""
+
+    verdict: Verdict
+    summary: str
+    designed_L: Floats
+    deployed_L: Floats | None
+    """None if the data do not tell it."""
+    uncertainty: Floats | None
+    """Each entry of `deployed_L` is good to ± this, at 3σ. Zero if it was read back from the device."""
+    scale: Floats
+    """What `tolerance` is a fraction of: each entry's size, or its natural scale if it is about zero."""
+    tolerance: float
+    causes: tuple[Cause, ...]
+    """Likeliest first; empty unless the verdict is `fail`."""
+    checks: tuple[Check, ...]
+    cost: Cost | None
+    consistency: str
+    """Whether the design's Q and R suit the data. It has no say in the verdict."""
+    model: Model = field(repr=False)
+    identity: Mapping[str, str] = field(repr=False)
+    """What identifies the device, the model and the data."""
+    traces: Traces = field(repr=False)
+
+    @property
+    def exit_status(self) -> int:
+        return EXIT_STATUS[self.verdict]

@@ -1,0 +1,122 @@
+"""The design that a device is held to, and how near to it is near enough."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hil.arrays import Floats, frozen
+from hil.design.model import Discrete, Model
+from hil.design.steady_state import SteadyState, steady_state
+from hil.errors import InputError, ModelError
+from hil.validation.result import Check
+
+_ABOUT_ZERO = 0.05  # of an entry's natural scale
+_IDLE_STATE = 1e-3  # of the share of its error that the most corrected state is corrected by
+_SURE_MARGIN = 4 / 3  # a pass allows for 3 sigma; a failure must clear 4
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    model: Model
+    tolerance: float
+    at_dt: Callable[[float], Model] | None = None
+    """The model for another period. Only its file knows how a discrete model depends on dt."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance < 1:
+            raise InputError(
+                f"The tolerance is {self.tolerance:g}. Give a fraction between 0 and 1, such as 0.01 for 1%."
+            )
+        self.design  # noqa: B018 - a model with no steady state is refused before any data are read
+
+    @cached_property
+    def design(self) -> SteadyState:
+        return steady_state(self.model)
+
+    @property
+    def system(self) -> Discrete:
+        return self.model.discrete
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """Each state's RMS error; for one that comes to be known exactly, a scale in its own units."""
+        variances = np.diag(self.design.P_post)
+        return np.sqrt(np.where(variances > 0, variances, 1e-6 * np.diag(replace(self.model, P0=None).prior)))
+
+    @cached_property
+    def correction(self) -> Floats:
+        """The size of L e for each state. One that is hardly corrected borrows the others' pace."""
+        L, S = self.design.L, self.design.S
+        size = np.sqrt(np.diag(L @ S @ L.T).clip(0))
+        typical = (min(1.0, float(np.max(size / self.sigma))) or 1.0) * self.sigma
+        return np.where(size > _IDLE_STATE * typical, size, typical)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """An entry's natural scale is the gain at which its output alone would make the whole correction."""
+        natural, size = np.outer(self.correction, np.diag(self.design.S) ** -0.5), np.abs(self.design.L)
+        return frozen(np.where(size < _ABOUT_ZERO * natural, natural, size))
+
+    @cached_property
+    def settling(self) -> int:
+        """The samples after which a time-varying filter's gain is within a tenth of the tolerance."""
+        rate = -2 * math.log(min(max(self.design.spectral_radius, 1e-9), 1 - 1e-12))
+        return math.ceil(math.log(1000 / self.tolerance) / rate) + 2 * len(self.sigma)
+
+    def retimed(self, dt: float) -> Discrete | None:
+        """The system at another period, or None if there is none."""
+        try:
+            if self.model.domain == "continuous":
+                return replace(self.model, dt=dt).discrete
+            return self.at_dt(dt).discrete if self.at_dt else _stretched(self.system, dt)
+        except (ModelError, np.linalg.LinAlgError):
+            return None
+
+    def entry(self, row: int, column: int) -> str:
+        return f"L[{self.model.states[row]}, {self.model.outputs[column]}]"
+
+    def judge_gain(self, L: Floats, uncertainty: Floats, remedy: str = "") -> Check:
+        """`remedy` says what data would settle it, should the uncertainty leave it open."""
+        off, margin = np.abs(L - self.design.L) / self.scale, uncertainty / self.scale
+        allowed = f"the tolerance of {percent(self.tolerance)}"
+
+        def worst(measure: Floats) -> tuple[str, str]:
+            row, column = divmod(int(np.argmax(measure)), L.shape[1])
+            give = f" ± {uncertainty[row, column]:.2g}" if uncertainty[row, column] else ""
+            values = (
+                f"{L[row, column]:.6g}{give} on the device and {self.design.L[row, column]:.6g} by design"
+            )
+            return f"{self.entry(row, column)} is {values}", percent(off[row, column])
+
+        if np.max(off - _SURE_MARGIN * margin) > self.tolerance:
+            entry, amount = worst(off - _SURE_MARGIN * margin)
+            return Check("gain", "fail", f"{entry}: {amount} off, against {allowed}.")
+        if np.max(off + margin) <= self.tolerance:
+            bound = percent(np.max(off + margin))
+            return Check(
+                "gain", "pass", f"Every entry of L is within {bound} of the design, inside {allowed}."
+            )
+        entry, _ = worst(off + margin)
+        return Check("gain", "inconclusive", f"{entry}, too uncertain to hold to {allowed}. {remedy}".strip())
+
+
+def percent(fraction: float) -> str:
+    value = 100 * fraction
+    if value >= 1e6:
+        return f"{value:.1e}%"
+    return f"{value:,.0f}%" if value >= 10 else f"{value:.2g}%" if value >= 1e-3 else "0.001%"
+
+
+def _stretched(system: Discrete, dt: float) -> Discrete | None:
+    """A discrete model at a period that it does not know: a power of its step, with the same noise."""
+    from scipy.linalg import fractional_matrix_power
+
+    n, m = system.B.shape
+    step = np.block([[system.A, system.B], [np.zeros((m, n)), np.eye(m)]])
+    if np.linalg.eigvals(step).real.min() <= 1e-6:
+        return None
+    power = np.real(fractional_matrix_power(step, dt / system.dt))
+    return replace(system, dt=dt, A=power[:n, :n], B=power[:n, n:])
