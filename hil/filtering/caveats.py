@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from hil.design.model import Model
 from hil.filtering.advice import BEYOND_TUNING
@@ -16,7 +17,7 @@ _JUDGED_SAMPLES = 100_000
 
 def fit_notes(tuned: Model, samples: Samples, *, some_locked: bool) -> list[str]:
     """The most likely Q and R need not be good ones, and the intervals assume that they are."""
-    samples = samples[-_JUDGED_SAMPLES:]
+    tuned, samples = replace(tuned, x0=None, P0=None), samples[-_JUDGED_SAMPLES:]
     estimates = Filter(tuned).process(samples)
     outputs = judge(tuned, samples, estimates, {}, after_tuning=True)["tv"].outputs
     notes = []
@@ -24,7 +25,7 @@ def fit_notes(tuned: Model, samples: Samples, *, some_locked: bool) -> list[str]
         subject = f"{output.name}: " * (len(outputs) > 1)
         if output.kind in BEYOND_TUNING:
             notes.append(f"{subject}{output.advice}")
-        elif some_locked and output.kind not in ("consistent", "too_little_data", "wrong_start"):
+        elif some_locked and output.kind not in ("consistent", "too_little_data"):
             notes.append(f"{subject}A locked term may be wrong. {output.advice}")
     if notes:
         notes.insert(0, "Even these values do not fit the samples fully, so their intervals are too narrow.")

@@ -19,6 +19,8 @@ LARGEST = 1e50
 _PRIOR_WIDTH = 1e8
 """Wide enough to forget, and narrow enough to leave half of the digits."""
 
+_LOCATED_WITHIN = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Innovations:
@@ -82,12 +84,9 @@ class Likelihood:
 
         self.scatter: Floats = np.array([_scatter(column) for column in y.T])
         """For each output, half the mean square change between readings: a scale that needs no Q or R."""
-        self._count = int(np.count_nonzero(self.counted))
         if not trust_prior:
-            Q, R = (np.diag(variances) for variances in self.typical_noise)
-            narrow, wide = (self.innovations(Q, R, _PRIOR_WIDTH * by).variance for by in (0.01, 1))
-            self.counted[self.counted.copy()] = wide < 2 * narrow
-            self._count = int(np.count_nonzero(self.counted))
+            self._discount_locating(np.flatnonzero(fresh).max(initial=0))
+        self._count = int(np.count_nonzero(self.counted))
 
     def __len__(self) -> int:
         return self._count
@@ -110,13 +109,28 @@ class Likelihood:
             Q[index] = 1 / effect if effect > 0 else Q[index]
         return Q, scatter / self._R_to_variance
 
-    def innovations(self, Q: Floats, R: Floats, width: float = _PRIOR_WIDTH) -> Innovations:
+    def innovations(self, Q: Floats, R: Floats) -> Innovations:
         """Q and R are in the model's own terms, and Q is zero wherever the model's is."""
+        return self._run(self._course, self._count, Q, R, _PRIOR_WIDTH)
+
+    def _run(self, course: Course, count: int, Q: Floats, R: Floats, width: float) -> Innovations:
         R = R * self._R_to_variance
         prior = np.diag(width * self._resolution(Q, R)) if self._P0 is None else self._P0
-        value, variance = np.empty(self._count), np.empty(self._count)
-        sweep(self._course, self._motions.noise(Q), R, prior, self.counted, value, variance)
+        value, variance = np.empty(count), np.empty(count)
+        sweep(course, self._motions.noise(Q), R, prior, self.counted, value, variance)
         return Innovations(value, variance)
+
+    def _discount_locating(self, last_start: int) -> None:
+        """A reading is spent on locating the state if its variance follows the width of the prior."""
+        ends = (
+            np.flatnonzero(present)[:_LOCATED_WITHIN].max(initial=0)
+            for present in self.counted[last_start:].T
+        )
+        early = slice(last_start + max(ends) + 1)
+        course, counted = self._course._replace(y=self._course.y[early]), self.counted[early]
+        Q, R = (np.diag(variances) for variances in self.typical_noise)
+        narrow, wide = (self._run(course, int(counted.sum()), Q, R, _PRIOR_WIDTH * by) for by in (0.01, 1))
+        counted[counted.copy()] = wide.variance < 2 * narrow.variance
 
     def _drift(self, Q: Floats) -> Floats:
         """The covariance that Q builds up in as many steps as there are states."""

@@ -71,6 +71,8 @@ def _distinct(intervals: Floats, dt: float, room: int) -> tuple[Floats, Integers
         ticks = np.diff(np.rint(np.cumsum(intervals[odd]) / tick), prepend=0)
         lengths, found = np.unique(ticks * tick, return_inverse=True)
         tick *= 2
+    if len(lengths) > len(odd) / 2 and len(odd) <= room:  # in their own order they are read far faster
+        lengths, found = intervals[odd], np.arange(len(odd))
     index = np.zeros(len(intervals), np.int64)
     index[odd] = found + 1
     return np.append(dt, lengths), index

@@ -95,8 +95,8 @@ class Surface:
         return score, information
 
     def climb(self, start: Floats, free: Flags, tolerance: float | None = None) -> Summit:
-        """Stops when a step promises less log-likelihood than `tolerance`; by default, than rounding."""
-        tolerance = tolerance or 1e-13 * len(self.likelihood)
+        """Stops when a step promises less log-likelihood than `tolerance`, which by default is minute."""
+        tolerance = tolerance or min(1e-15 * len(self.likelihood) ** 2, 1e-5)
         point, radius = self.at(start), _WIDEST_STEP / 2
         nudges, information = np.full(len(free), 1e-3), np.zeros((len(free), len(free)))
         for _ in range(_MOST_STEPS if free.any() and math.isfinite(point.height) else 0):
@@ -168,12 +168,14 @@ class Profile:
         scale, unit = _standardised(summit.information)
         self._errors = np.sqrt(np.diag(np.linalg.inv(unit))) / scale
 
-    def interval(self, term: int) -> tuple[float, float]:
-        value, reach = float(self._top.variances[term]), _Z_95 * float(self._errors[term])
+    def end(self, term: int, side: int) -> float:
+        """The lower end of a term's interval for a `side` of -1, and the upper for 1."""
+        offset = _Z_95 * float(self._errors[term])
         if self._errors[term] < _NEARLY_NORMAL:
-            return value * math.exp(-reach), value * math.exp(reach)
-        first = min(reach, 3.0)
-        return value * math.exp(self._edge(term, -first, 20)), value * math.exp(self._edge(term, first, 70))
+            offset *= side
+        else:
+            offset = self._edge(term, side * min(offset, 3.0), furthest=70 if side > 0 else 20)
+        return float(self._top.variances[term]) * math.exp(offset)
 
     def _edge(self, term: int, first: float, furthest: float) -> float:
         """The logarithm of the factor at one end of the interval, infinite if there is no such end."""
