@@ -27,8 +27,8 @@
 /* CAPACITY is how many samples can wait for the link. */
 template <int STATES, int INPUTS, int OUTPUTS, int CAPACITY = 8> class HilKalman {
   public:
-    /* A port that lacks availableForWrite(), such as SoftwareSerial, is given one byte for each
-     * poll(), which may then wait for that byte. */
+    /* A port that lacks availableForWrite(), such as SoftwareSerial, is given two bytes for each
+     * poll(), which may then wait for them. */
     HilKalman(const hil_model &model, Stream &port) : model_(model), port_(port) {}
 
     /* Call it after the port's own begin(). `storage` lets the host save gains: see HilEeprom.
@@ -68,7 +68,7 @@ template <int STATES, int INPUTS, int OUTPUTS, int CAPACITY = 8> class HilKalman
             const uint8_t byte = (uint8_t)port_.read();
             hil_receive(&device_, &byte, 1, micros());
         }
-        transmit();
+        if (transmit()) transmit(); /* there may be room for both a reply and samples */
     }
 
     /* For your own text: filter.console().println("ready"). It waits for the end of a frame that is
@@ -99,12 +99,13 @@ template <int STATES, int INPUTS, int OUTPUTS, int CAPACITY = 8> class HilKalman
         period_fraction_ = (uint16_t)((us - (float)period_us_) * 65536);
     }
 
-    void transmit() {
+    bool transmit() {
         const uint8_t *bytes;
         const int room = port_.availableForWrite();
         if (room > 0) reports_room_ = true;
         const size_t count = hil_outgoing_(&device_, &bytes, room > 0 ? (size_t)room : !reports_room_, micros());
         if (count) port_.write(bytes, count);
+        return count != 0;
     }
 
     const hil_model &model_;

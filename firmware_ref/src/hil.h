@@ -168,7 +168,7 @@ struct hil_device {
     } reply;
     struct {
         uint8_t *bytes, flags;
-        bool announced;
+        bool announced, was_reply;
         uint16_t size, sent;
         size_t ring;
         uint32_t since_us, next_number, dropped;

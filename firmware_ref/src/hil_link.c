@@ -103,10 +103,12 @@ static void release(hil_device *device) {
     device->tail = hil_after(device, device->tail);
 }
 
+static bool is_backlog(const hil_device *device, uint8_t count) { return count > device->capacity / 2; }
+
 /* The size of the next body of samples: within the transmit ring, unless the link is falling behind. */
 static size_t samples_body_size(const hil_device *device, uint8_t count) {
     const size_t ring = device->frame.ring, each = sample_size(device);
-    const bool keep_small = count <= device->capacity / 2;
+    const bool keep_small = !is_backlog(device, count);
     size_t size = SAMPLES_HEADER + each;
     while (--count && size + each <= HIL_MAX_BODY && !(keep_small && frame_size(size + each) > ring))
         size += each;
@@ -134,6 +136,7 @@ static void frame_samples(hil_device *device, size_t most) {
     body[5] = device->frame.flags;
     memcpy(body + 6, &first, sizeof first);
     device->frame.flags = 0;
+    device->frame.was_reply = false;
     seal(device, body, size);
 }
 
@@ -142,6 +145,7 @@ static void frame_reply(hil_device *device) {
     memcpy(body, device->reply.body, device->reply.size);
     seal(device, body, device->reply.size);
     device->reply.size = 0;
+    device->frame.was_reply = true;
 }
 
 /* Framing waits until the first byte can go, so that samples which come meanwhile share the frame. */
@@ -162,7 +166,8 @@ static void start_frame(hil_device *device, size_t room) {
         hil_announce_(device);
         device->frame.announced = true;
     }
-    if (device->reply.size) {
+    /* A reply goes first, but takes turns with a backlog, which a quick host could otherwise starve. */
+    if (device->reply.size && !(device->frame.was_reply && is_backlog(device, count))) {
         if (can_start(device, device->reply.size, room)) frame_reply(device);
     } else if (count) {
         const size_t size = samples_body_size(device, count);

@@ -122,8 +122,11 @@ class Board:
     def drain(self, room=8192):
         return b"".join(iter(lambda: self.transmit(room), b""))
 
-    def receive(self, data):
+    def deliver(self, data):
         self._c.hil_receive(self._device, data, len(data), self._micros)
+
+    def receive(self, data):
+        self.deliver(data)
         self.outbox += self.drain()
 
     def run_until(self, now):

@@ -1,5 +1,7 @@
 """The Arduino library and its examples, built with the real core and run on an ATmega328P in simavr."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -73,6 +75,14 @@ def test_500_samples_a_second_pass_at_115200_baud():
 def test_a_step_is_within_its_cycles():
     assert 1000 < costs.step_costs("uno", "spring-mass-damper").max() <= 2800
     assert 500 < costs.step_costs("uno", "tilt", standalone=True).mean() <= 1150
+
+
+def test_the_sketch_in_the_manual_builds():
+    (source,) = re.findall(
+        r"```cpp\n(.*?)```", (targets.ROOT / "docs" / "firmware.md").read_text(), re.DOTALL
+    )
+    program = targets.build_sketch(source, targets.example("TiltMPU6050")[1])
+    assert len(spec.Heard(targets.uno_output(program, 0.1)).samples) == 9
 
 
 AWKWARD = """

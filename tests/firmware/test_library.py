@@ -82,6 +82,16 @@ def test_a_buffer_that_shrinks_does_not_silence_the_device():
     assert len(spec.Heard(board.drain(room=16)).samples) == 1
 
 
+def test_replies_cannot_starve_the_samples():
+    board, heard = announced(Board(capacity=8)), spec.Heard()
+    for tag in range(1, 50):
+        board.step()
+        board.deliver(spec.command(Type.RELEASE, tag))
+        heard.feed(board.transmit())
+    assert [sample.number for sample in heard.samples] == list(range(45))
+    assert len(heard.replies) == 40
+
+
 def test_sample_numbers_wrap():
     board = announced(Board())
     board.set_number(2**32 - 3)
