@@ -9,7 +9,7 @@ from hil.arrays import Flags, Floats, Integers, frozen
 from hil.design.fixed_gain import error_dynamics, excess_error
 from hil.design.flow import Flow, joseph, measurement_update
 from hil.design.model import Model
-from hil.design.precise import Matrix, digits, precise, rounded, solve
+from hil.design.precise import Matrix, digits, precise, rounded
 from hil.design.refusal import discrete_problem
 from hil.design.riccati import solve_lyapunov
 from hil.design.steady_state import SteadyState, steady_state_if_any
@@ -208,15 +208,10 @@ def _first_gain(model: Model, gain: Matrix) -> Matrix:
     """The weight of the first measurement, which without x0 sets the smallest state that explains it."""
     if model.x0 is not None or model.P0 is not None:
         return gain
-    lengths = np.linalg.norm(model.C, axis=1, keepdims=True)
-    directions = model.C / np.where(lengths > 0, lengths, 1)
-    rows: list[int] = []
-    for row in range(len(directions)):  # an output that tells nothing new is passed over
-        if np.linalg.matrix_rank(directions[[*rows, row]], tol=1e-6) > len(rows):
-            rows.append(row)
-    C, explaining = precise(model.C), 0 * gain
-    explaining[:, rows] = solve(C[rows] @ C[rows].T, C[rows]).T
-    return np.asarray(explaining + gain - gain @ C @ explaining)
+    lengths = np.linalg.norm(model.C, axis=1)
+    lengths[lengths == 0] = 1
+    explaining = precise(np.linalg.pinv(model.C / lengths[:, None], 1e-6) / lengths)
+    return np.asarray(explaining + gain - gain @ precise(model.C) @ explaining)
 
 
 def _with_twin(matrices: Matrix) -> Floats:

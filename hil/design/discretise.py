@@ -3,18 +3,33 @@
 import math
 
 import numpy as np
-from scipy.linalg import matrix_balance
 
 from hil.arrays import Floats
 from hil.design.covariance import symmetric
 
 _TERMS = 18
+_SWEEPS = 200
 
 
 def fastest_rate(A: Floats) -> float:
-    """A bound on how fast dx/dt = A x moves, in 1/s, that the units of the states barely affect."""
-    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, which it then does not use
-        return float(np.linalg.norm(matrix_balance(A, permute=False, separate=True)[0], 1))
+    """A bound on how fast dx/dt = A x moves, in 1/s, that the units of the states barely affect.
+
+    It is the norm of A after Osborne's balancing. SciPy has that too, but importing it would add
+    half again to the time that `hil design` takes.
+    """
+    sizes = np.abs(A, dtype=np.float64)
+    for _ in range(_SWEEPS):
+        balanced = True
+        for state in range(len(A)):
+            column, row = math.sqrt(sizes[:, state].sum()), math.sqrt(sizes[state].sum())
+            if 0 < 1.5 * min(column, row) < max(column, row) < math.inf:
+                own, balanced = sizes[state, state], False
+                sizes[:, state] *= row / column
+                sizes[state] *= column / row
+                sizes[state, state] = own
+        if balanced:
+            break
+    return float(sizes.sum(axis=0).max())
 
 
 def discretise(A: Floats, B: Floats, density: Floats, dt: float) -> tuple[Floats, Floats, Floats]:

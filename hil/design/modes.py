@@ -4,7 +4,8 @@ A mode is reported only with its proof: a direction that is an eigenvector, and 
 rounding of each separate entry. No choice of units changes that test.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ class Mode(NamedTuple):
     states: Flags
 
 
-class Plant(NamedTuple):
+@dataclass(frozen=True)
+class Plant:
     """`A_size` is what the rounding of each entry of A is relative to."""
 
     A: Floats
@@ -32,13 +34,15 @@ class Plant(NamedTuple):
 
     def unseen_mode(self) -> Mode | None:
         """One on or beyond the edge of stability, with the states at which a sensor would see it."""
-        return _first_hidden(self.A, self.A_size, self.C, self._suspects(beyond_edge=True))
+        return _first_hidden(self.A, self.A_size, self.C, np.concatenate(self._suspects))
 
     def undriven_mode(self) -> Mode | None:
         """One on the edge of stability, with the states at which noise would drive it."""
-        return _first_hidden(self.A.T, self.A_size.T, self.Q, self._suspects(beyond_edge=False))
+        return _first_hidden(self.A.T, self.A_size.T, self.Q, self._suspects[0])
 
-    def _suspects(self, beyond_edge: bool) -> Iterator[complex]:
+    @cached_property
+    def _suspects(self) -> tuple[Complexes, Complexes]:
+        """The poles that may be on the edge, and those beyond it; one of each conjugate pair."""
         poles = eigenvalues(self.A)
         scale = np.abs(poles).max() if self.continuous else 1.0
         # Rounding scatters a repeated pole far, but leaves the mean of its copies in place.
@@ -49,12 +53,8 @@ class Plant(NamedTuple):
         depth = -means.real if self.continuous else 1 - np.abs(means)
         near = means[np.abs(depth) <= 1e-9 * scale]
         on_edge = 1j * near.imag if self.continuous else near / np.abs(near)
-        if self.continuous:
-            yield 0
-        else:
-            yield from (pole for pole in (1, -1) if np.abs(poles - pole).min() < 0.1)
-        others = np.concatenate((on_edge[on_edge.imag != 0], means[depth < 0] if beyond_edge else []))
-        yield from np.unique(others.real + 1j * np.abs(others.imag))
+        real = [0] if self.continuous else [pole for pole in (1, -1) if np.abs(poles - pole).min() < 0.1]
+        return np.concatenate((real, _upper(on_edge[on_edge.imag != 0]))), _upper(means[depth < 0])
 
 
 def margins(poles: Complexes, continuous: bool) -> Floats:
@@ -63,7 +63,11 @@ def margins(poles: Complexes, continuous: bool) -> Floats:
     return np.asarray(-poles.real / np.where(sizes > 0, sizes, 1) if continuous else 1 - sizes)
 
 
-def _first_hidden(A: Floats, A_size: Floats, C: Floats, poles: Iterator[complex]) -> Mode | None:
+def _upper(poles: Complexes) -> Complexes:
+    return np.unique(poles.real + 1j * np.abs(poles.imag)) if poles.size else poles
+
+
+def _first_hidden(A: Floats, A_size: Floats, C: Floats, poles: Complexes) -> Mode | None:
     identity = np.eye(len(A))
     for pole in poles:
         shifted = A - (pole if pole.imag else pole.real) * identity

@@ -5,6 +5,7 @@ NumPy's operators work on them as they are; this adds what `numpy.linalg` cannot
 
 import decimal
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,15 @@ def rounded(matrix: Matrix) -> Floats:
 
 
 def identity_like(matrix: Matrix) -> Matrix:
-    identity = np.eye(matrix.shape[-1])
-    return precise(identity) if matrix.dtype == object else identity
+    """Read-only, since it is shared."""
+    return _identity(matrix.shape[-1], matrix.dtype == object)
+
+
+@cache
+def _identity(size: int, of_decimals: bool) -> Matrix:
+    identity = precise(np.eye(size)) if of_decimals else np.eye(size)
+    identity.flags.writeable = False
+    return identity
 
 
 def eigenvalues(matrix: Matrix) -> Complexes:
@@ -68,7 +76,7 @@ def factor(covariance: Matrix, floors: Matrix) -> tuple[Matrix, Matrix]:
 
     Pivots within their floor of zero are not divided by, so T is always invertible.
     """
-    rest, T, pivots = covariance.copy(), identity_like(covariance), floors.copy()
+    rest, T, pivots = covariance.copy(), identity_like(covariance).copy(), floors.copy()
     waiting = list(range(len(rest)))
     while waiting:
         k = max(waiting, key=lambda state: rest[state, state] / floors[state])

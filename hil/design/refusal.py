@@ -5,7 +5,7 @@ import numpy as np
 from hil.arrays import Floats
 from hil.design.model import Model
 from hil.design.modes import Mode, Plant, margins
-from hil.design.precise import Matrix, digits, precise, rounded
+from hil.design.precise import Matrix, digits, eigenvalues, precise, rounded
 from hil.design.riccati import Riccati, Solution, noise_everywhere, solve_riccati
 from hil.errors import ModelError
 
@@ -29,12 +29,9 @@ def solve_or_refuse(model: Model, problem: Riccati) -> Solution:
         plants = [Plant(model.A, np.abs(model.A), model.C, model.process_noise, model.domain == "continuous")]
         if not all(np.isfinite(rounded(matrix)).all() for matrix in problem[:4]):
             raise out_of_range()
-        if model.domain == "continuous" and not problem.continuous:
-            # Sampling can hide a mode too, as when dt is half its period, to within the rounding of dt.
-            system = model.discrete
-            size = np.abs(system.A) + np.minimum(np.abs(model.A @ system.A) * system.dt, 1e300)
-            plants.append(Plant(system.A, size, system.C, system.Q, continuous=False))
         try:
+            if model.domain == "continuous" and not problem.continuous:
+                plants.append(_sampled_plant(model))
             for plant in plants:
                 if mode := plant.unseen_mode():
                     raise _undetectable(model, mode, plant.continuous, "no sensor sees")
@@ -46,6 +43,18 @@ def solve_or_refuse(model: Model, problem: Riccati) -> Solution:
             raise _too_near_the_edge(model, problem)
         except np.linalg.LinAlgError:  # LAPACK was handed an overflow
             raise out_of_range() from None
+
+
+def _sampled_plant(model: Model) -> Plant:
+    """Sampling can hide a mode too, as when dt is half its period, to within the rounding of dt.
+
+    Each radian that a mode turns within a sample also leaves rounding in its amplitude.
+    """
+    system = model.discrete
+    exponents = eigenvalues(model.A) * system.dt
+    radians = np.abs(exponents.imag[exponents.real > -1]).max(initial=0)
+    size = np.abs(system.A) * (1 + radians / 10) + np.abs(model.A @ system.A) * system.dt
+    return Plant(system.A, np.minimum(size, 1e300), system.C, system.Q, continuous=False)
 
 
 def out_of_range() -> ModelError:

@@ -150,11 +150,11 @@ def test_every_report_of_a_hard_model(family):
     assert hil_json("design", "m.npz", *EVERYTHING)["L"] == steady_state(model).L.tolist()
 
 
-def test_designing_loads_neither_numba_nor_qt():
+def test_designing_loads_nothing_slow():
     program = "from hil.cli.main import execute; import sys; execute(['design', 'tilt']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
     assert "hil.design.riccati" in words
-    assert not {"numba", "pyqtgraph"} & set(words)
+    assert not {"numba", "pyqtgraph", "scipy"} & set(words)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

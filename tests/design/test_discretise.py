@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import cont2discrete
 
-from hil.design.discretise import discretise
+from hil.design.discretise import discretise, fastest_rate
 from hil.design.loading import load_model
 from hil.design.model_file import BUILT_IN
 from hil.errors import ModelError
@@ -54,6 +54,15 @@ def test_stiff_and_badly_scaled_models_match_120_digits(name, spread):
     np.testing.assert_allclose(
         found_B, floats(exact(A) ** -1 * (transition - mp.eye(n)) * exact(B)), rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_fastest_rate_is_a_close_bound_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    A, units = rng.normal(size=(6, 6)), 10 ** rng.uniform(-100, 100, 6)
+    A = np.triu(A) if seed % 2 else A
+    least = np.abs(np.linalg.eigvals(np.abs(A))).max()  # no choice of units gives a smaller norm
+    assert least * (1 - 1e-12) <= fastest_rate(A * units[:, None] / units) < 30 * least
 
 
 def test_overflow_and_a_missing_period_are_errors():

@@ -124,10 +124,15 @@ def test_refusals_name_the_state_and_the_remedy():
     assert "to bias (a new column of G" in assert_refused(cut_off, "marginal")
 
 
-@pytest.mark.parametrize("half_periods", [1, 2, 7, 1000])
-def test_sampling_in_step_with_an_oscillator_hides_it(half_periods):
-    model = model_of([[0, 1], [-9, 0]], [[1, 0]], [0, 1e12], 1, "continuous", half_periods * np.pi / 3)
-    assert "x2" in assert_refused(model, "undetectable")
+@pytest.mark.parametrize("half_periods", [1, 2, 7, 1000, 12345, 10**6])
+@pytest.mark.parametrize("rate", [1e-3, 0.7, 3, 377, 205887])
+def test_sampling_in_step_with_an_oscillator_hides_it(rate, half_periods):
+    def sampled_after(half_periods):
+        A, dt = [[0, 1], [-(rate**2), 0]], half_periods * np.pi / rate
+        return model_of(A, [[1, 0]], [0, 1e12], 1, "continuous", dt)
+
+    assert "x2" in assert_refused(sampled_after(half_periods), "undetectable")
+    assert steady_state(sampled_after(half_periods + 0.01)).spectral_radius < 1
 
 
 def test_noise_too_faint_to_tell_from_none_is_marginal():
