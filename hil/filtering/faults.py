@@ -92,17 +92,20 @@ def excursions(refit: Refit) -> Excursions:
     nearby = np.clip(wild - _NEIGHBOURS, 0, len(changes) - width)[:, None] + np.arange(width)
     roughness = np.median(changes[nearby], axis=1)
     alone = (roughness < _UNEVEN * np.median(changes)) | (sizes[wild] > 3 * WILD * roughness)
+    # Beside a huge spike, lesser ones may be no more than what it has done to the refit.
+    spikes = alone & (sizes[wild] > sizes.max() / 20)
     shares = sizes[wild] ** 2 / np.sum(sizes**2)
     worst = int(np.argmax(sizes))
-    spikes, bursts = float(shares[alone].sum()), float(shares[~alone].sum())
-    return Excursions(spikes, bursts, int(alone.sum()), sizes[worst] / bulk, refit.t[worst])
+    return Excursions(
+        shares[spikes].sum(), shares[~alone].sum(), int(spikes.sum()), sizes[worst] / bulk, refit.t[worst]
+    )
 
 
 def outliers(model: Model, found: Excursions) -> Finding:
     remedy = (
-        "If they are false readings, add gate = 5 to the model"
+        "If they are false readings, add gate = 5 to the model and auto-tune"
         if model.gate is None
-        else "The gate lets these through. If they are false readings, remove them at the source"
+        else "If they still pass the gate once tuned, and are false readings, remove them at the source"
     )
     return Finding(
         "outliers",
@@ -164,7 +167,7 @@ def wrong_model(model: Model, refit: Refit, *, after_tuning: bool) -> Finding | 
         )
     # The refit scales Q as a whole, so its terms may yet be out of balance with one another.
     untried = np.count_nonzero(np.diag(model.Q)) > 1 and not after_tuning
-    first = "Auto-tune, which sets each term of Q separately. If this remains, check" if untried else "Check"
+    first = "If auto-tune, which sets each term of Q separately, leaves this, check" if untried else "Check"
     if biased:
         return bias(offset, first)
     return Finding(

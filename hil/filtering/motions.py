@@ -1,16 +1,28 @@
 """A, B and Q over each distinct interval of a stretch, worked out once for all the Q that a search tries."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hil.arrays import Floats, Integers
-from hil.compiled import compiled
+from hil.design.discretise import fastest_rate
 from hil.design.model import Model
 from hil.filtering.blocks import Samples
-from hil.filtering.transition import Dynamics, blank_like, cross, dynamics_of
 
-_MOST_NUMBERS = 30_000_000
+_MOST_NUMBERS = 20_000_000
+_TERMS = 16
+
+
+class _Table(NamedTuple):
+    """A row for each interval. In a row, Q has a matrix for each entry of the model's Q."""
+
+    A: Floats
+    B: Floats
+    Q: Floats
+
+    def then(self, other: "_Table") -> "_Table":
+        A = other.A[:, None]
+        return _Table(other.A @ self.A, other.A @ self.B + other.B, A @ self.Q @ A.mT + other.Q)
 
 
 class Motions:
@@ -21,44 +33,24 @@ class Motions:
     """
 
     def __init__(self, model: Model, samples: Samples) -> None:
-        self._entries = np.nonzero(np.triu(model.Q))
-        n, m = model.discrete.B.shape
-        room = _MOST_NUMBERS // (n * (n + m + n * len(self._entries[0])))
+        self._entries = rows, columns = np.nonzero(np.triu(model.Q))
+        n, m = model.B.shape
+        room = _MOST_NUMBERS // (n * (n + m + n * len(rows)))
         lengths, self.index = _distinct(_intervals(model, samples), model.discrete.dt, room)
-        self.A, self.B = np.empty((len(lengths), n, n)), np.empty((len(lengths), n, m))
-        self._noise = np.empty((len(self._entries[0]), len(lengths), n, n))
-        if not len(self._noise):
-            self._fill(model, lengths, np.empty_like(self.A))
-        for table, row, column in zip(self._noise, *self._entries, strict=True):
-            unit = np.zeros_like(model.Q)
-            unit[np.ix_([row, column], [row, column])] = 1
-            self._fill(replace(model, Q=unit), lengths, table)
-        # A covariance alone is no valid Q, so each was tabulated with its two variances.
-        own = {
-            row: table
-            for table, row, column in zip(self._noise, *self._entries, strict=True)
-            if row == column
-        }
-        for table, row, column in zip(self._noise, *self._entries, strict=True):
-            if row != column:
-                table -= own[row] + own[column]
+        shares = model.G.T[rows, :, None] * model.G.T[columns, None, :]
+        shares = (shares + shares.mT) / np.where(rows == columns, 2, 1)[:, None, None]
+        self.A, self.B, self._noise = _tabulate(model, shares, lengths)
 
     def noise(self, Q: Floats, rows: slice = slice(None)) -> Floats:
         """The covariance that Q, in the model's own terms, adds over each interval."""
-        return np.asarray(np.einsum("e,eijk->ijk", Q[self._entries], self._noise[:, rows]))
-
-    def _fill(self, model: Model, lengths: Floats, Q: Floats) -> None:
-        if len(lengths) == 1:
-            self.A[0], self.B[0], Q[0] = model.discrete.A, model.discrete.B, model.discrete.Q
-        else:
-            _tabulate(dynamics_of(model, exact_intervals=True), lengths, self.A, self.B, Q)
+        return np.ascontiguousarray(np.einsum("e,ieab->iab", Q[self._entries], self._noise[rows]))
 
 
 def _intervals(model: Model, samples: Samples) -> Floats:
     dt = model.discrete.dt
     whole = samples.steps(dt) * dt
     # Rounding in a time column must not hide that the intervals are equal.
-    uneven = (np.abs(samples.interval - whole) > 1e-9 * dt) & (model.domain == "continuous")
+    uneven = (np.abs(samples.interval - whole) > 1e-7 * dt) & (model.domain == "continuous")
     return np.where(uneven, samples.interval, whole)
 
 
@@ -78,13 +70,31 @@ def _distinct(intervals: Floats, dt: float, room: int) -> tuple[Floats, Integers
     return np.append(dt, lengths), index
 
 
-@compiled
-def _tabulate(dynamics: Dynamics, lengths: Floats, A: Floats, B: Floats, Q: Floats) -> None:
-    motion, spare, work = blank_like(dynamics.step), blank_like(dynamics.step), blank_like(dynamics.step)
-    for k in range(len(lengths)):
-        cross(motion, dynamics, lengths[k], spare, work)
-        for i in range(A.shape[1]):
-            for j in range(A.shape[2]):
-                A[k, i, j], Q[k, i, j] = motion.A[i, j], motion.Q[i, j]
-            for j in range(B.shape[2]):
-                B[k, i, j] = motion.B[i, j]
+def _tabulate(model: Model, shares: Floats, lengths: Floats) -> _Table:
+    """Each length is a fraction of a short stride and then whole strides, taken by repeated doubling."""
+    if model.domain == "continuous":
+        span = 1 / max(4 * fastest_rate(model.A), 0.5 / lengths.max())
+        strides, rest = np.divmod(lengths, span)
+        table, stride = (_series(model, shares, span, parts) for parts in (rest / span, np.ones(1)))
+    else:
+        strides = np.rint(lengths / model.discrete.dt) - 1
+        stride = _Table(model.A[None], model.B[None], shares[None])
+        table = _Table(*(np.repeat(part, len(lengths), axis=0) for part in stride))
+    while strides.any():
+        strides, bit = np.divmod(strides, 2)
+        rows = np.flatnonzero(bit)
+        for part, longer in zip(table, _Table(*(part[rows] for part in table)).then(stride), strict=True):
+            part[rows] = longer
+        stride = stride.then(stride)
+    return table
+
+
+def _series(model: Model, shares: Floats, span: float, fractions: Floats) -> _Table:
+    """The series of `discretise` for many fractions of a span at once: they share its coefficients."""
+    terms = [_Table(np.eye(len(model.A)), 0 * model.B, 0 * shares)]
+    terms.append(_Table(model.A * span, model.B * span, shares * span))
+    for order in range(2, _TERMS + 2 * len(model.A)):
+        A, B, half = (model.A * (span / order) @ part for part in terms[-1])
+        terms.append(_Table(A, B, half + half.mT))
+    powers = np.vander(fractions, len(terms), increasing=True)
+    return _Table(*(np.tensordot(powers, np.array(parts), 1) for parts in zip(*terms, strict=True)))

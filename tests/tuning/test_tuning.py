@@ -11,6 +11,7 @@ from hil.design.steady_state import steady_state
 from hil.errors import InputError
 from hil.filtering import motions
 from hil.filtering.blocks import Samples
+from hil.filtering.filters import Filter
 from hil.filtering.likelihood import Likelihood
 from hil.filtering.tuning import tune
 from tests.tuning.cases import scaled, simulate, simulate_unevenly, van_loan
@@ -288,3 +289,29 @@ def test_progress_rises_to_one_and_can_cancel():
 def test_what_cannot_be_tuned_is_refused(z, locked, words):
     with pytest.raises(InputError, match=words):
         tune(WALK, Samples.from_arrays(WALK, z), locked=locked)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        load_model("dc-motor", Q="[1e-7 5e-7; 5e-7 1e-5]"),
+        load_model("thermal", tau_sensor=1e-4),
+        load_model("constant-acceleration"),
+        load_model("newtonian", Q=[0, 0, 1], B="[0; 1; 2]"),
+    ],
+    ids=["correlated", "stiff", "integrators", "discrete"],
+)
+def test_the_likelihood_sees_the_innovations_that_the_filter_does(model):
+    n, p = len(model.states), len(model.outputs)
+    model = load_model(model, x0=np.zeros(n), P0=1)
+    steps = np.random.default_rng(1).choice([0, 0.3, 1, 1, 2, 2.6, 37], 200)
+    samples = Samples.from_arrays(
+        model,
+        NOISE[: 200 * p].reshape(200, p),
+        NOISE[-200:] if model.inputs else None,
+        steps.cumsum() * model.dt,
+    )
+    found = Likelihood(model, samples, trust_prior=True).innovations(model.Q, model.R)
+    expected = Filter(model).process(samples)
+    assert found.value[::p] == pytest.approx(expected.innovation[:, 0], rel=1e-7, abs=1e-9)
+    assert found.squares == pytest.approx(expected.nis.sum(), rel=1e-8)
