@@ -1,0 +1,86 @@
+"""What one line might be, judged by itself, and what a few such lines have in common."""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hil.wire.text.cells import Cell, Kind
+from hil.wire.text.events import TextOptions
+from hil.wire.text.prefixes import Line
+from hil.wire.text.records import is_evidence
+from hil.wire.text.separators import guess
+from hil.wire.text.styles import COUNTED, LABELLED, WORDS, Style
+
+_COMMENT = re.compile(r"//|#(?!N/A|[A-Z/0]+[!?])")
+_STATE = re.compile(
+    r"(?i)ok|good|bad|warn\w*|err\w*|fail\w*|on|off|true|false|yes|no|high|low|up|down|idle|run\w*|stop\w*"
+    r"|open|closed"
+)
+
+
+class TableForm(NamedTuple):
+    separator: str
+    cells: int
+    tag: str
+
+
+class LabelledForm(NamedTuple):
+    style: Style
+    names: tuple[str, ...]
+
+
+Form = TableForm | LabelledForm
+
+
+@dataclass(eq=False)
+class Candidate:
+    raw: bytes
+    line: Line
+    first: bool
+    """Nothing shows that the start of this line was received."""
+    reason: str = "before the samples begin"
+    """Why it is skipped, unless it turns out to be a sample."""
+    forms: list[Form] = field(default_factory=list)
+    """The forms that it could have, likeliest first."""
+    cells: list[Cell] = field(default_factory=list)
+
+    def examine(self, options: TextOptions) -> None:
+        line = self.line
+        if _COMMENT.match(line.body):
+            return
+        records = [] if options.separator in (":", "=") else LABELLED.read(line, options.decimal)
+        if any(map(is_evidence, records)):
+            self.forms.append(LabelledForm(LABELLED, records[0].names))
+            if COUNTED.pattern.match(line.body):
+                self.forms += [LabelledForm(COUNTED, r.names) for r in COUNTED.read(line, options.decimal)]
+            return
+        separator = " "
+        if found := guess(line.body, options):
+            separator, self.cells = found
+            self.forms.append(TableForm(separator, len(self.cells), line.tag))
+        if separator in " \t" and line.body[0].isalpha() and not records and not options.separator:
+            for record in filter(is_evidence, WORDS.read(line, options.decimal)):
+                names = record.names
+                one_each = not any(name.endswith("]") for name in names)
+                if one_each and not _STATE.fullmatch(names[0]) and (separator == " " or len(names) > 1):
+                    self.forms.append(LabelledForm(WORDS, names))
+
+
+def like_prose(form: TableForm, rows: list[list[Cell]], kinds: list[Kind | None]) -> bool:
+    """`1 of 3 done` and a countdown repeat too, but not for long."""
+    if form.cells == 1:
+        texts = [cells[0][1] for cells in rows]
+        start = int(texts[0]) if len(texts) > 1 and re.fullmatch(r"[0-9]{1,2}", texts[0]) else -1
+        return start > 0 and texts == [str(start - i) for i in range(len(texts))]
+    words = [text for (_, text, _), kind in zip(rows[0], kinds, strict=True) if kind is Kind.TEXT]
+    return 2 * len(words) >= len(kinds) and (form.separator == " " or any(" " in word for word in words))
+
+
+def turns_taken(rows: list[list[Cell]]) -> int | None:
+    """If the first cell could name one of several sensors that report in turn, the rounds so far."""
+    keys = [cells[0][1] for cells in rows]
+    if any(cells[0][0] is not Kind.TEXT for cells in rows) or any(map(_STATE.fullmatch, keys)):
+        return None
+    period = len(set(keys))
+    in_turn = period > 1 and all(key == keys[i % period] for i, key in enumerate(keys))
+    return len(keys) // period if in_turn else None

@@ -1,0 +1,76 @@
+"""What bytes look like when they hold no samples."""
+
+from hil.wire.text.events import SkippedLine
+
+_KEPT = 4096
+_ENOUGH = 24
+_READABLE = bytes(range(32, 127)) + b"\t\r\n\x1b"
+_SIGNATURES = {
+    b"PK\3\4": "a zip archive or a spreadsheet; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the sheet as CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\x93NUMPY": "a NumPy array; write it out with numpy.savetxt",
+    b"MATLAB ": "a MAT-file; write it out with writematrix",
+    b"\x89HDF": "an HDF5 file; write it out as CSV",
+    b"%PDF": "a PDF document, not a log",
+}
+
+
+class Evidence:
+    """The first bytes, and those since the last sample."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._start = b""
+        self._recent = b""
+
+    def add(self, data: bytes) -> None:
+        self.size += len(data)
+        self._start += data[: max(0, 8 - len(self._start))]
+        self._recent = (self._recent + data[-_KEPT:])[-_KEPT:]
+
+    def clear(self) -> None:
+        self._recent = b""
+
+    @property
+    def garbled(self) -> bool:
+        recent = self._recent
+        if len(recent) < _ENOUGH or self._file_type():
+            return False
+        for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
+            text = recent.decode(encoding, "replace")
+            if encoding == "utf-8":
+                text = text.replace("\0", "") or "\ufffd"
+                odd = sum(not character.isprintable() or character == "\ufffd" for character in text)
+                odd -= sum(map(text.count, "\t\r\n\x1b"))
+            else:
+                odd = sum(ord(character) not in _READABLE for character in text if ord(character) < 256)
+                odd += sum(ord(character) >= 256 for character in text)
+            if odd < 0.25 * len(text):
+                return False
+        return True
+
+    def explain(self, any_line_end: bool, example: SkippedLine | None, waiting: str | None) -> str | None:
+        if not self.size:
+            return None
+        if file_type := self._file_type():
+            return f"This looks like {file_type}."
+        if self.garbled:
+            return (
+                "The bytes are not text. From a port that means a wrong baud rate, so check --baud; "
+                "for text in a legacy code page, give --encoding."
+            )
+        if not any_line_end and example is None:
+            shown = self._recent[-40:].decode(errors="replace")
+            return f"There is no line end in {shown!r}. End each sample with one, as Serial.println does."
+        if waiting is not None:
+            return f"No form of line has repeated yet; the latest is {waiting[:80]!r}."
+        if example is None:
+            return "There are only blank lines."
+        return (
+            f"No lines hold samples in a form that repeats; the last is {example.text[:80]!r}. Print numbers "
+            "with commas between them, or as name:value. For an unusual separator, give --separator."
+        )
+
+    def _file_type(self) -> str | None:
+        return next((name for start, name in _SIGNATURES.items() if self._start.startswith(start)), None)

@@ -1,0 +1,9 @@
+"""The bounds that keep time linear and memory flat, whatever arrives."""
+
+MAX_LINE_BYTES = 1 << 16
+"""A longer line is skipped."""
+MAX_UNBROKEN_BYTES = 1 << 20
+"""A source that goes further without a line end is refused."""
+MAX_COLUMNS = 1024
+MAX_LINES_BEFORE_SAMPLE = 100_000
+MAX_BYTES_BEFORE_SAMPLE = 1 << 24
