@@ -56,7 +56,7 @@ static uint8_t stage(hil_device *device, const uint8_t *arguments, uint16_t size
     return HIL_OK;
 }
 
-static uint8_t begin_trial(hil_device *device, uint32_t id, uint16_t limit_ms) {
+static uint8_t begin_trial(hil_device *device, uint32_t id) {
     hil_set_ *staged = hil_spare(device);
     uint8_t status;
 
@@ -68,7 +68,6 @@ static uint8_t begin_trial(hil_device *device, uint32_t id, uint16_t limit_ms) {
     staged->origin = HIL_ORIGIN_PUSHED;
     hil_switch_sets_(device);
     device->trial.active = true;
-    device->trial.limit_ms = limit_ms;
     device->store.state = HIL_STORE_IDLE;
     return HIL_OK;
 }
@@ -76,10 +75,11 @@ static uint8_t begin_trial(hil_device *device, uint32_t id, uint16_t limit_ms) {
 static uint8_t apply(hil_device *device, const uint8_t *arguments, uint16_t size) {
     if (size != 8 || hil_u16(arguments) != device->gain_bytes) return HIL_BAD_SIZE;
     if (hil_u32(arguments + 2) != hil_running(device)->id) {
-        const uint8_t status = begin_trial(device, hil_u32(arguments + 2), hil_u16(arguments + 6));
+        const uint8_t status = begin_trial(device, hil_u32(arguments + 2));
         if (status != HIL_OK) return status;
     }
     device->trial.since_us = device->now_us;
+    device->trial.limit_ms = hil_u16(arguments + 6);
     append(device, &device->applied_at, sizeof device->applied_at);
     return HIL_OK;
 }

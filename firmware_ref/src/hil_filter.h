@@ -79,7 +79,8 @@ HIL_INLINE_ const float *hil_filter_(int n, int m, int p, const float *x0, hil_s
     samples->started = true;
     for (int i = 0; i < p; i++) next[m + i] = z[i];
     for (int i = 0; i < n; i++)
-        prior[i] = predict ? hil_dot_(hil_dot_(A[i * n] * x[0], A + i * n + 1, x + 1, n - 1), B + i * m, last, m) : x[i];
+        prior[i] = predict ? hil_dot_(hil_dot_(A[i * n] * x[0], A + i * n + 1, x + 1, n - 1), B + i * m, last, m)
+                           : x[i];
     for (int i = 0; i < m; i++) next[i] = hil_finite_(u[i]) ? u[i] : last[i];
     for (int i = 0; i < p; i++, C += n, D += m) {
         const float measured = next[m + i];

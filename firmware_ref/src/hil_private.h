@@ -71,7 +71,10 @@ void hil_store_load_(hil_device *device);
 void hil_store_begin_(hil_device *device);
 void hil_store_continue_(hil_device *device);
 
-HIL_INLINE_ hil_set_ *hil_running(hil_device *device) { return device->selected & 1 ? &device->sets[1] : &device->sets[0]; }
+HIL_INLINE_ hil_set_ *hil_running(hil_device *device) {
+    return device->selected & 1 ? &device->sets[1] : &device->sets[0];
+}
+
 static inline hil_set_ *hil_spare(hil_device *device) { return &device->sets[~device->selected & 1]; }
 
 HIL_INLINE_ uint8_t *hil_record(const hil_device *device, uint8_t index) {

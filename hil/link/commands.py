@@ -58,12 +58,16 @@ class Commander:
         while (reply := self._exchange(verb, arguments)).status == Status.BUSY:
             if self._clock() - started > patience:
                 break
-            self._await_reply(None, _BUSY_RETRY_SECONDS)
+            self.pause()
         if reply.status != Status.OK:
             raise RefusalError(verb, reply.status)
         if len(reply.results) < size:
             raise LinkError(f"The device's reply to {verb.name} is too short. Check its firmware.")
         return reply.results
+
+    def pause(self) -> None:
+        """Waits a moment before asking again, and keeps reading meanwhile."""
+        self._await_reply(None, _BUSY_RETRY_SECONDS)
 
     def _exchange(self, verb: Verb, arguments: bytes) -> Reply:
         self._tag = self._tag % 0xFFFF + 1

@@ -11,7 +11,7 @@ from hil.errors import LinkError
 from hil.link.arrivals import Transport
 from hil.link.commands import Commander, RefusalError
 from hil.wire.gain_set import Dimensions, GainSet
-from hil.wire.messages import APPLY_ARGUMENTS, PIECE, READ_ARGUMENTS, U16, U32, Description, Verb
+from hil.wire.messages import APPLY_ARGUMENTS, PIECE, READ_ARGUMENTS, U16, U32, Description, Trait, Verb
 
 TRIAL_SECONDS = 3.0
 
@@ -21,7 +21,8 @@ _PULL_ATTEMPTS = 3
 
 class Device:
     def __init__(self, transport: Transport, clock: Callable[[], float] = time.monotonic) -> None:
-        self._ask = Commander(transport, clock).ask
+        commander = Commander(transport, clock)
+        self._ask, self._pause, self._clock = commander.ask, commander.pause, clock
 
     def describe(self) -> Description:
         description = Description.decode(self._ask(Verb.DESCRIBE))
@@ -30,7 +31,11 @@ class Device:
         return description
 
     def pull(self) -> GainSet:
-        dimensions = self.describe().dimensions
+        """The running set. A trial that is under way is waited out, since that set may not stay."""
+        deadline = self._clock() + TRIAL_SECONDS + 1
+        while Trait.ON_TRIAL in (description := self.describe()).traits and self._clock() < deadline:
+            self._pause()
+        dimensions = description.dimensions
         for _ in range(_PULL_ATTEMPTS):  # a trial may end while we read
             if (data := self._read(dimensions)) is not None:
                 return GainSet.from_bytes(data, dimensions)
@@ -49,10 +54,7 @@ class Device:
             state = (
                 f"The new gains were not confirmed: it returns to the previous ones in {TRIAL_SECONDS:g} s."
             )
-            trial = APPLY_ARGUMENTS.pack(len(data), gains.id, round(1000 * TRIAL_SECONDS))
-            applied_at: int = U32.unpack_from(self._ask(Verb.APPLY, trial, size=U32.size))[0]
-            if self._read(gains.dimensions) != data:
-                raise LinkError("What the device runs did not read back as it was sent. Try again.")
+            applied_at = self._try_out(gains)
             state = "It is not known whether it kept the new gains: check with `hil pull`."
             self._ask(Verb.CONFIRM, gain_id)
         except RefusalError:
@@ -74,12 +76,28 @@ class Device:
         self._ask(Verb.RELEASE)
         return estimates
 
+    def _try_out(self, gains: GainSet) -> int:
+        """Puts the staged set on trial and reads it back. Returns the first sample that uses it."""
+        data, gain_id = gains.to_bytes(), gains.id
+        trial = APPLY_ARGUMENTS.pack(len(data), gain_id, round(1000 * TRIAL_SECONDS))
+        applied_at, renew_at = 0, -np.inf
+        for offset in range(0, len(data), PIECE):
+            if self._clock() >= renew_at:  # a large set on a slow link takes longer than one trial
+                renew_at = self._clock() + TRIAL_SECONDS / 3
+                applied_at = U32.unpack_from(self._ask(Verb.APPLY, trial, size=U32.size))[0]
+            if self._read_piece(offset, len(data)) != (gain_id, data[offset : offset + PIECE]):
+                raise LinkError("What the device runs did not read back as it was sent. Try again.")
+        return applied_at
+
     def _read(self, dimensions: Dimensions) -> bytes | None:
         """The running set, or None if the pieces are not all of one set."""
-        size, data, ids = dimensions.gain_set_size, b"", set()
-        for offset in range(0, size, PIECE):
-            count = min(PIECE, size - offset)
-            results = self._ask(Verb.READ, READ_ARGUMENTS.pack(offset, count), size=U32.size + count)
-            ids.add(U32.unpack_from(results)[0])
-            data += results[U32.size :][:count]
-        return data if ids == {zlib.crc32(data)} else None
+        size = dimensions.gain_set_size
+        ids, pieces = zip(*(self._read_piece(offset, size) for offset in range(0, size, PIECE)), strict=True)
+        data = b"".join(pieces)
+        return data if set(ids) == {zlib.crc32(data)} else None
+
+    def _read_piece(self, offset: int, size: int) -> tuple[int, bytes]:
+        """The id of the running set, which has `size` bytes, and a piece of it."""
+        count = min(PIECE, size - offset)
+        results = self._ask(Verb.READ, READ_ARGUMENTS.pack(offset, count), size=U32.size + count)
+        return U32.unpack_from(results)[0], results[U32.size :][:count]

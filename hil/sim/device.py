@@ -46,6 +46,7 @@ class SimulatedDevice:
         self._true_states = np.zeros((_TRUTH_KEPT, len(system.A)))
         self._splitter = FrameSplitter()
         self._now = self._next_due = self._last_sent = 0.0
+        self._injected: tuple[Float32Filter, int, bytes] | None = None
         self._power_up()
 
     @property
@@ -58,27 +59,25 @@ class SimulatedDevice:
 
     def run_until(self, now: float) -> None:
         """Takes the samples that are due by `now`, in seconds from power-up."""
+        self._follow_dt()
         self._now = now
         period = self._dt * self._period_ratio
         due = min(int((now - self._next_due) // period) + 1, _MOST_AT_ONCE)
         if due > 0:
             self._next_due += due * period
             self.take_samples(due)
-        self._slots.expire_trial(now)
+        self._slots.expire_trial(now, self._number % 2**32)
         if now >= self._injection_ends:
             self._injected = None
         if now - self._last_sent >= _HEARTBEAT_SECONDS:
             self._announce()
 
     def take_samples(self, count: int) -> None:
-        if self.gains.dt != self._dt:
-            self._dt = self.gains.dt
-            with contextlib.suppress(ModelError):  # a period so long that the plant overflows
-                self._plant.set_period(self._dt * self._period_ratio)
+        self._follow_dt()
         moved = self._plant.advance(count)
         start = 0
         for end in (*np.flatnonzero(moved.reset), count):
-            self._filter_and_send(Trajectory(*(column[start:end] for column in moved)))
+            self._filter_and_send(Trajectory._make(column[start:end] for column in moved))
             if end < count:
                 self._power_up()
             start = end
@@ -93,12 +92,20 @@ class SimulatedDevice:
                 status, results = (Status.OK, outcome) if isinstance(outcome, bytes) else (outcome, b"")
                 self._send(Reply(command.verb, command.tag, status, results).encode())
 
+    def _follow_dt(self) -> None:
+        if self.gains.dt != self._dt:
+            # The next sample is one new period after the last, but a shorter period owes none for the past.
+            change = (self.gains.dt - self._dt) * self._period_ratio
+            self._dt, self._next_due = self.gains.dt, max(self._next_due + change, self._now)
+            with contextlib.suppress(ModelError):  # a period so long that the plant overflows
+                self._plant.set_period(self._dt * self._period_ratio)
+
     def _power_up(self) -> None:
         self._slots.power_up()
         self._filter = Float32Filter(self._x0, self._dimensions.inputs)
         self._number = self._dropped = self._gap = 0
         self._clock = self._injection_ends = 0.0
-        self._injected: tuple[Float32Filter, int, bytes] | None = None
+        self._injected = None
         self._announce()
 
     def _filter_and_send(self, moved: Trajectory) -> None:
@@ -140,7 +147,7 @@ class SimulatedDevice:
                 return self._describe()
             case Verb.READ:
                 offset, count = messages.READ_ARGUMENTS.unpack(arguments)
-                piece = slots.read(offset, count, self._now)
+                piece = slots.read(offset, count)
                 return Status.BAD_SIZE if piece is None else U32.pack(slots.running.id) + piece
             case Verb.STAGE:
                 return slots.stage(U16.unpack_from(arguments)[0], arguments[U16.size :])
@@ -178,10 +185,10 @@ class SimulatedDevice:
         ).encode()
 
     def _inject(self, arguments: bytes) -> bytes | Status:
-        n, m, p = self._dimensions
+        _, m, p = self._dimensions
         index, *values = struct.unpack(f"<I{m + p}f", arguments)
         if index == 0:
-            self._injected = (Float32Filter(np.zeros(n), m), -1, b"")
+            self._injected = (Float32Filter(self._x0, m, from_zero=True), -1, b"")
         if self._injected is None or index - self._injected[1] not in (0, 1):
             return Status.STALE
         own_filter, last, estimate = self._injected

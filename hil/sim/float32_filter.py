@@ -10,9 +10,9 @@ from hil.wire.gain_set import GainSet
 
 
 class Float32Filter:
-    def __init__(self, x0: Floats, inputs: int) -> None:
+    def __init__(self, x0: Floats, inputs: int, *, from_zero: bool = False) -> None:
         self._x0 = x0.astype(np.float32)
-        self._x = self._x0.copy()
+        self._x = np.zeros_like(self._x0) if from_zero else self._x0.copy()
         self._held_input = np.zeros(inputs, np.float32)
         self._started = False
 
@@ -44,7 +44,7 @@ def _run(
     rows: Singles,
 ) -> None:
     n, m, p = len(x), len(u), len(C)
-    prior = x0.copy()
+    prior = x.copy()
     for k in range(len(rows)):
         if started or k > 0:
             for i in range(n):
@@ -61,14 +61,14 @@ def _run(
         for i in range(n):
             x[i] = prior[i]
         for output in range(p):
-            e = rows[k, m + output]
-            if math.isfinite(e):
+            if math.isfinite(rows[k, m + output]):
+                total = np.float32(0)  # summed in the firmware's order, so that both round alike
                 for j in range(n):
-                    e -= C[output, j] * prior[j]
+                    total += C[output, j] * prior[j]
                 for j in range(m):
-                    e -= D[output, j] * u[j]
+                    total += D[output, j] * u[j]
                 for i in range(n):
-                    x[i] += L[i, output] * e
+                    x[i] += L[i, output] * (rows[k, m + output] - total)
         overflowed = False
         for i in range(n):
             overflowed |= not math.isfinite(x[i])

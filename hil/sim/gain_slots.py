@@ -22,7 +22,7 @@ class GainSlots:
     def __init__(self, compiled_in: GainSet) -> None:
         self._at_power_up = Running(compiled_in, compiled_in.id, "compiled", 0)
         self._staged = bytearray(compiled_in.dimensions.gain_set_size)
-        self._trial_seconds = self._trial_ends = 0.0
+        self._trial_ends = 0.0
         self.power_up()
 
     def power_up(self) -> None:
@@ -34,15 +34,14 @@ class GainSlots:
     def on_trial(self) -> bool:
         return self._previous is not None
 
-    def expire_trial(self, now: float) -> None:
+    def expire_trial(self, now: float, next_sample: int) -> None:
         if self._previous is not None and now >= self._trial_ends:
             self._staged[:] = self.running.gains.to_bytes()
-            self.running, self._previous = self._previous, None
+            self.running, self._previous = self._previous._replace(applied_at=next_sample), None
 
-    def read(self, offset: int, count: int, now: float) -> bytes | None:
+    def read(self, offset: int, count: int) -> bytes | None:
         if count > PIECE or offset + count > len(self._staged):
             return None
-        self._trial_ends = now + self._trial_seconds
         return self.running.gains.to_bytes()[offset : offset + count]
 
     def stage(self, offset: int, piece: bytes) -> Status:
@@ -66,7 +65,7 @@ class GainSlots:
                 return Status.NOT_FINITE
             gains = GainSet.from_bytes(bytes(self._staged), self.running.gains.dimensions)
             self._previous, self.running = self.running, Running(gains, gain_id, "pushed", next_sample)
-        self._trial_seconds, self._trial_ends = trial_seconds, now + trial_seconds
+        self._trial_ends = now + trial_seconds
         return Status.OK
 
     def confirm(self, gain_id: int) -> Status:

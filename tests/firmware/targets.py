@@ -28,6 +28,7 @@ from hil.design.steady_state import steady_state
 from hil.export.c_header import c_header
 
 ROOT = Path(__file__).resolve().parents[2]
+BUILDS = ROOT / "build" / "firmware"
 FIRMWARE = ROOT / "firmware_ref"
 HARNESSES = Path(__file__).parent / "c"
 LIBRARY = sorted((FIRMWARE / "src").glob("*.c"))
@@ -76,7 +77,7 @@ def _built(product, files, command):
     """Writes `files` to a folder of their own and runs `command` there, unless that was done before."""
     sources = [word.read_bytes() for word in command if isinstance(word, Path) and word.is_file()]
     key = hashlib.sha256(repr((_sources_digest(), sources, files, command)).encode()).hexdigest()[:20]
-    folder = ROOT / "build" / "firmware" / key
+    folder = BUILDS / key
     (folder / "out").mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

@@ -13,7 +13,10 @@ HIL_DEFINE_FILTER(smallest, 1, 0, 1, zeros)
 HIL_DEFINE_FILTER(usual, 2, 1, 1, zeros)
 HIL_DEFINE_FILTER(largest, 32, 16, 16, zeros)
 static const hil_model models[] = {
-    {1, 0, 1, compiled_in, zeros, smallest}, {2, 1, 1, compiled_in, zeros, usual}, {32, 16, 16, compiled_in, zeros, largest}};
+    {1, 0, 1, compiled_in, zeros, smallest},
+    {2, 1, 1, compiled_in, zeros, usual},
+    {32, 16, 16, compiled_in, zeros, largest},
+};
 
 static hil_device device;
 static const hil_model *model = &models[1];

@@ -11,6 +11,7 @@
 #define _DEFAULT_SOURCE
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -126,6 +127,17 @@ static void keep_real_time(void) {
     if (slice_end > now) usleep((useconds_t)(1e6 * (slice_end - now)));
 }
 
+/* The simulation waits for a slow reader, so that a busy machine cannot cost a test any bytes. */
+static void flush_output(int descriptor) {
+    for (size_t sent = 0; sent < output_size;) {
+        const ssize_t count = write(descriptor, output + sent, output_size - sent);
+        struct pollfd room = {descriptor, POLLOUT, 0};
+        if (count >= 0) sent += (size_t)count;
+        else if (errno != EAGAIN || poll(&room, 1, -1) < 0 || room.revents & POLLHUP) exit(EXIT_SUCCESS);
+    }
+    output_size = 0;
+}
+
 static void feed_uart(int terminal) {
     uint8_t byte;
     while (!input_full) {
@@ -176,9 +188,7 @@ int main(int argc, char **argv) {
         const avr_cycle_count_t end = avr->cycle + SLICE;
         while (avr->cycle < end && state != cpu_Done && state != cpu_Crashed) state = avr_run(avr);
         if (measure_stack) output_size = 0;
-        /* As on a wire, what nobody reads is lost. */
-        if (output_size && write(terminal < 0 ? results : terminal, output, output_size) < 0 && errno != EAGAIN) break;
-        output_size = 0;
+        flush_output(terminal < 0 ? results : terminal);
         if (terminal < 0) continue;
         feed_uart(terminal);
         keep_real_time();
