@@ -25,7 +25,7 @@ from hil.validation.conclusion import conclude
 from hil.validation.injection import judge_injection, stimuli
 from hil.validation.period import judge_rate
 from hil.validation.printed import judge_printout
-from hil.validation.printout import read_printout, usual_interval
+from hil.validation.printout import read_printout, usual_intervals
 from hil.validation.readback import judge_readback, judge_steps
 from hil.validation.result import Check, Findings, Validation
 from hil.validation.target import Target
@@ -144,10 +144,14 @@ def _from_estimates(target: Target, samples: Samples, rate: Rate | None) -> list
     found = judge_printout(target, read_printout(target, samples, samples.device_estimate, exact=is_binary))
     if is_binary:
         return [found, _judge_rate(target, rate, lost_share=0.0)]
-    if (target.model.time or np.ptp(samples.interval) > 0) and (interval := usual_interval(samples)):
-        timed = Rate(1 / interval, _TIME_COLUMN_ERROR)
-        return [found, _judge_rate(target, timed, None if found.lost_share is None else 0.0)]
-    return [found, _judge_rate(target, rate, found.lost_share)]
+    lost_share = found.lost_share
+    if (target.model.time or np.ptp(samples.interval) > 0) and (intervals := usual_intervals(samples)):
+        rate = Rate(1 / min(intervals, key=lambda each: abs(each - target.system.dt)), _TIME_COLUMN_ERROR)
+        lost_share = None if lost_share is None else 0.0  # the times show the gaps
+    pace = _judge_rate(target, rate, lost_share)
+    if pace.checks[0].status == "inconclusive" and lost_share is None and found.checks[0].name != "bounded":
+        return [pace]  # steps that were never printed would explain whatever was found
+    return [found, pace]
 
 
 def _from_readback(

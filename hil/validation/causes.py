@@ -21,8 +21,12 @@ _TYPED = 1.5e-3  # sigma of an entry that was typed to three digits, relative to
 _MATCH = 4.0  # sigmas
 _PARAMETER_PRICE = 6.0  # in chi-squared
 _MOST_NOISE_TERMS = 8
+_WIDEST_PERIOD = math.log(2000)  # which takes in milliseconds for seconds
 
-UNKNOWN = Cause("unknown", "The gain is none of the usual mistakes. It may be mistyped, or tuned by hand.")
+NEEDS_NO_PARAMETER = ("predictor_gain", "negated_gain", "continuous_gain", "swapped_entries")
+"""Causes worth naming beside other dynamics; the rest would fit a gain for those only by chance."""
+
+_UNKNOWN = Cause("unknown", "The gain is none of the usual mistakes. It may be mistyped, or tuned by hand.")
 
 
 class _Suspect(NamedTuple):
@@ -54,6 +58,8 @@ class _Lineup:
 def gain_causes(target: Target, L: Floats, uncertainty: Floats) -> list[Cause]:
     """Those that would give L, likeliest first; or else `unknown`."""
     lineup = _Lineup(target, L, uncertainty)
+    if plain := _no_filter(target, L, uncertainty):
+        return [plain]
     suspects = [*_pasted(target), *_rearranged(lineup), *_other_period(lineup), *_other_tuning(lineup)]
     design_errors = lineup.errors(target.design.L)
     ranked = sorted(
@@ -65,12 +71,14 @@ def gain_causes(target: Target, L: Floats, uncertainty: Floats) -> list[Cause]:
     causes: dict[str, Cause] = {}
     for _, _, cause in ranked:
         causes.setdefault(cause.name, cause)
-    return list(causes.values()) or [UNKNOWN]
+    return list(causes.values()) or [_UNKNOWN]
 
 
 def pasted_gains(target: Target) -> list[Floats]:
     """The usual mistakes that have no parameter, as places for a fit to start."""
-    return [suspect.L for suspect in _pasted(target)]
+    L = target.design.L
+    layouts = [L[::-1], L[:, ::-1], L.T.reshape(L.shape), L.reshape(L.T.shape).T]
+    return [*(suspect.L for suspect in _pasted(target)), *layouts]
 
 
 def kalman_gain(target: Target, system: Discrete | None) -> Floats | None:
@@ -82,6 +90,20 @@ def kalman_gain(target: Target, system: Discrete | None) -> Floats | None:
     with contextlib.suppress(np.linalg.LinAlgError):
         if (P := Flow.of_filter(A, C, Q + 1e-14 * np.eye(len(A)), system.R).limit()) is not None:
             return np.asarray(sigma[:, None] * measurement_update(P, C, system.R)[0])
+    return None
+
+
+def _no_filter(target: Target, L: Floats, uncertainty: Floats) -> Cause | None:
+    """The two extremes, which every family of gains reaches in the limit."""
+    C = target.system.C
+    if np.all(np.abs(L) <= uncertainty + 1e-3 * target.scale):
+        return Cause("unknown", "The gain is zero, so no reading is used. Look for an integer division.")
+    if np.allclose(C @ L, np.eye(len(C)), atol=1e-3) and not np.allclose(
+        C @ target.design.L, np.eye(len(C)), atol=0.1
+    ):
+        return Cause(
+            "unknown", "The estimate is the reading itself, unfiltered. Check which column is mapped."
+        )
     return None
 
 
@@ -141,7 +163,7 @@ def _other_period(lineup: _Lineup) -> Iterator[_Suspect]:
         return kalman_gain(target, target.retimed(dt * math.exp(parameters[0])))
 
     found = lineup.nearest(gain, np.linspace(-7, 7, 8)[:, None])
-    if (L := gain(found)) is not None:
+    if abs(found[0]) < _WIDEST_PERIOD and (L := gain(found)) is not None:
         other = dt * math.exp(found[0])
         sentence = f"The gain was designed for dt = {other:.3g} s ({1 / other:.3g} Hz), and not {dt:g} s."
         # People choose round periods, which tells this from a tuning where the gain alone cannot.

@@ -28,8 +28,10 @@ class Printing(NamedTuple):
     truncated: bool = False
     varying: bool = False
     """The firmware runs the designed time-varying filter."""
+    timed: bool = False
+    """The firmware stretches each prediction to the time that it prints."""
     jitter: float = 0.0
-    """The variance of a step's length, for firmware that measures its own dt."""
+    """The variance of a step's length, for firmware that measures a dt which we do not see."""
     slack: float = 0.0
     """Noise of no known origin, as a share of the variance of a correction."""
 
@@ -209,9 +211,10 @@ class Fitter:
         matrices = (step.A, system.C, self.target.design.L, H[self._printed], noise, kick)
         columns = (
             _shifted(u, step.lag) @ step.B.T + step.drift,
+            data.length if printing.timed else np.ones(len(z)),
             z - u @ system.D.T - step.offset,
             y[:, self._printed],
-            z_step**2 / 12 + system.D**2 @ u_variance,
+            z_step**2 / 12 + system.D**2 @ u_variance + data.e_variance,
             y_variance[:, self._printed],
             data.x_variance,
             data.guess,

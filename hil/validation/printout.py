@@ -25,6 +25,8 @@ class Printout(Block):
     t: Floats
     marks: Integers
     """What the times tell of lost lines and restarts."""
+    length: Floats
+    """The time since the line before, over dt; 1 across a gap."""
     u: Floats
     z: Floats
     y: Floats
@@ -33,10 +35,15 @@ class Printout(Block):
     y_step: Floats
     y_variance: Floats
     x_variance: Floats
+    """What float32 adds to each state in a step; `e_variance` is what it adds to the innovation."""
+    e_variance: Floats
+    astray: Floats
+    """How far the worst estimate is from the designed filter's, in the design's sigmas."""
     guess: Floats
     guess_variance: Floats
+    designed: Floats
+    """The designed filter's estimate; `innovation` is that filter's too."""
     innovation: Floats
-    """The designed filter's."""
     unsettled: Floats
     """How far the designed time-varying filter is from the steady-state one."""
 
@@ -49,34 +56,39 @@ class Printout(Block):
 
 def read_printout(target: Target, samples: Samples, estimates: Floats, *, exact: bool = False) -> Printout:
     """`exact` numbers came in binary, and were never rounded for printing."""
-    model, system, L = target.model, target.system, target.design.L
+    model, system = target.model, target.system
     u, z, y = held(samples.u), samples.z, np.where(np.abs(estimates) < 1e39, estimates, np.nan)
     line_by_line = replace(samples, interval=np.full(len(z), system.dt))
     steady = Filter(replace(model, gate=None), target.design).process(line_by_line)
     varying = Filter(model).process(samples).x
     u_step, z_step, y_step = (np.zeros_like(table) if exact else _steps(table) for table in (u, z, y))
 
-    designed = np.nan_to_num(steady.x)
+    designed, marks = np.nan_to_num(steady.x), _marks(samples)
     guess = np.where(np.isfinite(y), y, designed)
-    astray = np.max(np.abs(guess - designed) / target.sigma, axis=1, keepdims=True)
-    measured = np.abs(np.nan_to_num(z)) + np.abs(guess) @ np.abs(system.C.T)
-    terms = np.abs(guess) @ np.abs(system.A.T) + np.abs(u) @ np.abs(system.B.T) + measured @ np.abs(L.T)
+    astray = np.max(np.abs(guess - designed) / target.sigma, axis=1)
+    # Float32 rounds each term of a step. An estimate that is far astray takes the hidden states with it.
+    size = np.abs(guess) + np.isnan(y) * np.outer(astray, target.sigma)
+    terms = np.vstack([size[:1], size[:-1]]) @ np.abs(system.A.T) + np.abs(u) @ np.abs(system.B.T)
+    measured = np.abs(np.nan_to_num(z)) + terms @ np.abs(system.C.T)
     finest = _FINEST * min(1.0, 100 * target.tolerance) * target.correction
+    y_rounding = y_step**2 / 12 * _dwell(y, designed, y_step)
     return Printout(
         t=samples.t,
-        marks=_marks(samples),
+        marks=marks,
+        length=np.where(marks == FOLLOWS, samples.interval / system.dt, 1.0),
         u=u,
         z=z,
         y=y,
         u_step=u_step,
         z_step=z_step,
         y_step=y_step,
-        y_variance=y_step**2 / 12 * _dwell(y, designed, y_step)
-        + (FLOAT32_STEP * guess) ** 2 / 12
-        + finest**2,
-        x_variance=(FLOAT32_STEP * terms) ** 2 / 4 + finest**2,
+        y_variance=y_rounding + (FLOAT32_STEP * guess) ** 2 / 12 + finest**2,
+        x_variance=(FLOAT32_STEP * (terms + size)) ** 2 / 8 + finest**2,
+        e_variance=(FLOAT32_STEP * measured) ** 2 / 4,
+        astray=astray,
         guess=guess,
-        guess_variance=_WIDE * target.sigma**2 * (1 + astray**2) + y_step**2,
+        guess_variance=_WIDE * target.sigma**2 * (1 + astray[:, None] ** 2) + y_step**2,
+        designed=designed,
         innovation=steady.innovation,
         unsettled=np.nan_to_num(varying - steady.x),
     )
@@ -89,17 +101,21 @@ def held(u: Floats) -> Floats:
     return np.take_along_axis(padded, latest, axis=0)[1:]
 
 
-def usual_interval(samples: Samples) -> float:
-    """The mean time from one line to the next, gaps left out. It sees through a coarse clock."""
+def usual_intervals(samples: Samples) -> tuple[float, ...]:
+    """The mean time from line to line, without and with the longer intervals; nothing if time stands still.
+
+    An interval of twice the usual is a lost line, or else the tick of a coarse clock.
+    """
     intervals = samples.interval[1:][~samples.restart[1:]]
     if not np.any(intervals > 0):
-        return 0.0
-    return float(intervals[intervals <= 1.75 * np.median(intervals[intervals > 0])].mean())
+        return ()
+    median = np.median(intervals[intervals > 0])
+    return tuple(float(intervals[intervals <= most * median].mean()) for most in (1.6, 2.5))
 
 
 def _marks(samples: Samples) -> Integers:
     ticks = samples.interval[samples.interval > 0]
-    lines = samples.interval / (np.median(ticks) if len(ticks) else 1)
+    lines = samples.interval / max([np.median(ticks) if len(ticks) else 1, *usual_intervals(samples)])
     marks = np.where(lines > _LONGEST_SLIP, STARTS, np.where(lines > 1.5, SLIPPED, FOLLOWS))
     marks[samples.restart] = STARTS
     return marks.astype(np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from hil.arrays import Floats
 from hil.design.model import Discrete
 from hil.filtering.blocks import Samples
-from hil.validation.causes import gain_causes
+from hil.validation.causes import NEEDS_NO_PARAMETER, gain_causes
 from hil.validation.printed import judge_printout
 from hil.validation.printout import read_printout
 from hil.validation.result import Cause, Check, Findings
@@ -44,8 +44,7 @@ def judge_readback(target: Target, running: GainSet) -> Findings:
         retimed = target.retimed(running.dt)
         only_dt = len(differences) == 1 or (retimed and not _differences(target, retimed, running))
         first = [period] if only_dt else [period, *first]
-    # A gain designed for other dynamics resembles these mistakes only by chance.
-    pasted = [each for each in causes if each.name not in ("wrong_dt", "other_tuning", "unknown")]
+    pasted = [each for each in causes if each.name in NEEDS_NO_PARAMETER]
     return Findings((model, gain), (*first, *pasted), running.L, exact, only_the_gain=False, loop=loop)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.arrays import Floats
+from hil.arrays import Flags, Floats
 from hil.validation.causes import pasted_gains
 from hil.validation.fitting import Account, Fit, Fitter, Printing
 from hil.validation.forms import Form, designed_form, other_forms
@@ -16,13 +16,16 @@ from hil.validation.target import Target
 COMPLETE = 1.25
 """The misfit up to which nothing is left to explain."""
 
-_SLACKS = 10.0 ** np.arange(-7, 4.1, 0.5)
+_SLACKS = tuple(10 ** (power / 2) for power in range(-14, 9))
 _JITTERS = (1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
 # What each addition to an account must gain in log-likelihood.
+_EXACT_PRICE = 1.5
 _PRINTING_PRICE = 6.0
 _FORM_PRICE = 15.0
 _PARAMETER_PRICE = 4.0
 _BLOCKS = 24
+_FLOAT32_SLACK = 1e-6
+_IMPERFECT_CORRECTION = 0.05  # since rounding is not quite white
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +42,28 @@ class Recovery:
     timing_is_known: bool
     """The lines would have shown an input that was a step early or late."""
 
+    @property
+    def broken(self) -> Flags:
+        """The lines that do not follow from the one before, though no time told of a gap."""
+        return self.fit.marks > self.fitter.marks
 
-def recover(target: Target, printout: Printout) -> Recovery:
+    @property
+    def lost_share(self) -> float:
+        return float(self.broken.mean())
+
+    @property
+    def unexplained(self) -> float:
+        """The variance that rounding does not account for, over that of a typical correction."""
+        printing, misfit = self.fit.account.printing, self.fit.misfit
+        return (
+            max(printing.slack, printing.jitter / 100) * max(1.0, misfit)
+            if misfit < 2 * COMPLETE
+            else math.inf
+        )
+
+
+def recover(target: Target, printout: Printout, *, any_form: bool = True) -> Recovery:
+    """Without `any_form`, only the gain is in question."""
     fitter = Fitter(target, printout)
     printing = Printing(tuple(np.hstack([printout.u_step, printout.z_step]).any(axis=0).tolist()))
     design = Account(designed_form(target), printing, np.zeros(target.scale.size))
@@ -50,7 +73,7 @@ def recover(target: Target, printout: Printout) -> Recovery:
     best, timing_is_known = plain, True
     x_size = np.sqrt(np.mean(printout.guess**2, axis=0)) + target.sigma
     u_size = np.sqrt(np.mean(printout.u**2, axis=0))
-    for form in other_forms(target, x_size, np.where(u_size > 0, u_size, 1)):
+    for form in other_forms(target, x_size, np.where(u_size > 0, u_size, 1)) if any_form else ():
         rival = _try_form(fitter, form, plain, best)
         if form.name == "timing" and abs(rival.score - plain.score) < _FORM_PRICE:
             timing_is_known = False
@@ -113,20 +136,23 @@ def _choose_printing(fitter: Fitter, fit: Fit) -> Fit:
 
     def cost(each: Fit) -> float:
         rounded, *others = each.account.printing
-        return each.score + _PRINTING_PRICE * (rounded.count(False) + sum(map(bool, others)))
+        return each.score + _EXACT_PRICE * rounded.count(False) + _PRINTING_PRICE * sum(map(bool, others))
 
     if noisy.slack or noisy.jitter:
         fit = weigh(noisy._replace(slack=0.0, jitter=0.0))
-    for change in range(len(noisy.rounded) + 2):
-        fit = min([fit, *map(weigh, _variant(fitter.printout, fit.account.printing, change))], key=cost)
+    for choice in _open_choices(fitter.printout):
+        fit = min([fit, weigh(_reversed(fit.account.printing, choice))], key=cost)
 
     if fit.misfit > 1 + 4 * math.sqrt(2 / fit.residuals.size) or np.mean(fit.marks > fitter.marks) > 0.02:
         quiet, tried = fit.account.printing, [fit]
-        for name, levels in (("jitter", _JITTERS), ("slack", _SLACKS)):
+        for levels in (
+            [quiet._replace(jitter=each) for each in _JITTERS],
+            [quiet._replace(slack=each) for each in _SLACKS],
+        ):
             low, high = 0, len(levels) - 1
             while low <= high:  # bisection, for the least that makes the account complete
                 middle = (low + high) // 2
-                tried.append(each := weigh(quiet._replace(**{name: float(levels[middle])})))
+                tried.append(each := weigh(levels[middle]))
                 too_little = each.misfit > 1 or np.mean(each.marks > fitter.marks) > 0.15
                 low, high = (middle + 1, high) if too_little else (low, middle - 1)
         fit = min([each for each in tried if each.misfit <= COMPLETE] or tried, key=cost)
@@ -134,18 +160,26 @@ def _choose_printing(fitter: Fitter, fit: Fit) -> Fit:
     return start if same or (start.misfit <= COMPLETE and cost(start) <= cost(fit)) else fit
 
 
-def _variant(printout: Printout, printing: Printing, index: int) -> Iterator[Printing]:
-    """With one choice turned the other way, if that could matter."""
-    rounded = list(printing.rounded)
-    if index == 0:
-        if np.any(printout.unsettled**2 > printout.y_variance / 100):
-            yield printing._replace(varying=not printing.varying)
-    elif index == 1:
-        if printout.y_step.any():
-            yield printing._replace(truncated=not printing.truncated)
-    elif np.hstack([printout.u_step, printout.z_step])[:, index - 2].any():
-        rounded[index - 2] ^= True
-        yield printing._replace(rounded=tuple(rounded))
+def _open_choices(printout: Printout) -> Iterator[str | int]:
+    """Those that could matter: a field of `Printing`, or an index into its `rounded`."""
+    if np.any(printout.unsettled**2 > printout.y_variance / 100):
+        yield "varying"
+    if np.ptp(printout.length[1:]) > 1e-4:
+        yield "timed"
+    if printout.y_step.any():
+        yield "truncated"
+    yield from np.flatnonzero(np.hstack([printout.u_step, printout.z_step]).any(axis=0)).tolist()
+
+
+def _reversed(printing: Printing, choice: str | int) -> Printing:
+    match choice:
+        case "varying":  # which allows for the times already
+            return printing._replace(varying=not printing.varying, timed=False)
+        case "timed":
+            return printing._replace(timed=not printing.timed, varying=False)
+        case "truncated":
+            return printing._replace(truncated=not printing.truncated)
+    return printing._replace(rounded=tuple(each != (i == choice) for i, each in enumerate(printing.rounded)))
 
 
 def _stray(fitter: Fitter, fit: Fit) -> float:
@@ -157,16 +191,11 @@ def _stray(fitter: Fitter, fit: Fit) -> float:
 
 def _pin_gain(fitter: Fitter, fit: Fit) -> tuple[Floats, Floats, Floats]:
     """The unbiased gain, its uncertainty, and the part of that which is not chance."""
-    target, account, printing = fitter.target, fit.account, fit.account.printing
+    target, account, printing = fitter.target, _unbiased(fitter, fit), fit.account.printing
     size, shape = target.scale.size, target.scale.shape
-    if any(printing.rounded) and fit.misfit <= COMPLETE and printing.slack < 0.1:
-        account = fitter.descend(account, fit.marks, likeliest=False)
-    # The correction is exact only for rounding that is white and really there.
-    corrected = np.abs(account.values - fit.account.values)[:size]
-    bias = corrected * _doubt_of_rounding(fitter, fit)
-    bias += (printing.slack + printing.jitter / 20) * np.maximum(
-        1, np.abs(fitter.gain(account) / target.scale)
-    ).ravel()
+    magnitudes = np.maximum(1, np.abs(fitter.gain(account) / target.scale)).ravel()
+    bias = (printing.slack + printing.jitter / 20 + _FLOAT32_SLACK) * magnitudes
+    bias += _doubt_of_rounding(fitter, fit, account)[:size]
 
     errors = fitter.errors(account, fit.marks, likeliest=False)
     slopes = np.nan_to_num(fitter.slopes(account, fit.marks, likeliest=False))
@@ -178,13 +207,26 @@ def _pin_gain(fitter: Fitter, fit: Fit) -> tuple[Floats, Floats, Floats]:
     pulls = inverse @ np.add.reduceat(slopes * errors, edges, axis=1)
     variances = np.maximum(np.diag(inverse) * max(1.0, fit.misfit), np.sum(pulls**2, axis=1))
     chance = 3 * (np.sqrt(variances) / norms)[:size]
-    uncertainty = np.nan_to_num(chance + bias, nan=np.inf)
+    uncertainty = np.nan_to_num(np.hypot(chance, bias), nan=np.inf)
     return fitter.gain(account), uncertainty.reshape(shape) * target.scale, bias.reshape(shape) * target.scale
 
 
-def _doubt_of_rounding(fitter: Fitter, fit: Fit) -> float:
-    """The share of the correction for rounding to count as uncertain."""
-    printing, m = fit.account.printing, fitter.printout.u.shape[1]
-    exact = printing._replace(rounded=printing.rounded[:m] + (False,) * (len(printing.rounded) - m))
-    is_proven = fitter.weigh(replace(fit.account, printing=exact)).score > fit.score + _PRINTING_PRICE
-    return 0.05 if is_proven else 1.0
+def _unbiased(fitter: Fitter, fit: Fit) -> Account:
+    printing = fit.account.printing
+    if any(printing.rounded) and fit.misfit <= COMPLETE and printing.slack < 0.1:
+        return fitter.descend(fit.account, fit.marks, likeliest=False)
+    return fit.account
+
+
+def _doubt_of_rounding(fitter: Fitter, fit: Fit, unbiased: Account) -> Floats:
+    """How far the values may be out because we cannot be sure that the firmware saw more of z than we do."""
+    printing, printout = fit.account.printing, fitter.printout
+    m = printout.u.shape[1]
+    other = printout.z_step.any(axis=0) & (not any(printing.rounded[m:]))
+    rounded = (*printing.rounded[:m], *other.tolist())
+    rival = fitter.weigh(replace(fit.account, printing=printing._replace(rounded=rounded)))
+    sigmas = 3 * math.exp(min(0.0, fit.score - rival.score) / 2)  # of a choice with the rival's odds
+    doubt: Floats = _IMPERFECT_CORRECTION * np.abs(unbiased.values - fit.account.values)
+    if sigmas > _IMPERFECT_CORRECTION:
+        doubt += min(1.0, sigmas) * np.abs(_unbiased(fitter, fitter.improve(rival)).values - unbiased.values)
+    return doubt

@@ -35,7 +35,7 @@ def _last_place(values: Floats) -> float:
     """The largest power of ten, up to 1, that divides every value."""
     for decimals in range(2 * _MOST_DIGITS):
         scaled = np.abs(values) * 10.0**decimals
-        if np.median(scaled) > 10.0**_MOST_DIGITS:
+        if scaled.any() and scaled[scaled > 0].min() > 10.0**_MOST_DIGITS:
             break
         if np.all(np.abs(scaled - np.rint(scaled)) <= 1e-14 * scaled):
             return 10.0**-decimals

@@ -18,7 +18,7 @@ from hil.filtering.algebra import product, symmetric_sum
 FOLLOWS, SLIPPED, STARTS = 0, 1, 2
 """A line is one step after the last; or a few lines were lost; or nothing is known of what came before."""
 
-_SLIP = 100.0  # in steps squared: so wide that what the lost lines held is in effect a free parameter
+_SLIP = 16.0  # in steps squared: so wide that what the lost lines held is in effect a free parameter
 _LEAK = 0.01  # of a slip reaches each state on its own, since a slip is linear only to first order
 
 
@@ -27,6 +27,8 @@ class Lines(NamedTuple):
 
     drive: Floats
     """B u."""
+    length: Floats
+    """Of the step, over dt."""
     z: Floats
     """z - D u."""
     y: Floats
@@ -56,7 +58,7 @@ class Law(NamedTuple):
 def follow(law: Law, lines: Lines, marks: Integers, gate: float, residual: Floats, variance: Floats) -> None:
     """Fills in y - H x and its variance. A line that is beyond `gate` sigmas has its mark raised."""
     A, C, L, H, noise, kick, jitter = law
-    drive, z, y, z_variance, y_variance, x_variance, guess, guess_variance = lines
+    drive, length, z, y, z_variance, y_variance, x_variance, guess, guess_variance = lines
     p, n = C.shape
     x, last_x, motion, gain = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     P, last_P, F, FP = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
@@ -72,12 +74,12 @@ def follow(law: Law, lines: Lines, marks: Integers, gate: float, residual: Float
                     P[i, j] = guess_variance[k, i] if i == j else 0.0
         else:
             for i in range(n):
-                total = drive[k, i]
+                total = drive[k, i] - last_x[i]
                 for j in range(n):
                     total += A[i, j] * last_x[j]
                     F[i, j] = A[i, j]
-                x[i] = prior[i] = total
-                motion[i] = total - last_x[i]
+                x[i] = prior[i] = last_x[i] + length[k] * total
+                motion[i] = total
             for output in range(p):
                 used[output] = 0.0
                 if math.isfinite(z[k, output]):
