@@ -1,6 +1,5 @@
 """`hil design`: the filter of a model, and what it costs."""
 
-from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -10,8 +9,8 @@ from hil.cli.output import print_json, say
 from hil.errors import InputError, ModelError
 
 if TYPE_CHECKING:
-    from hil.cli.design_text import Section
     from hil.design.model import Model
+    from hil.export.design_text import Section
 
 _FURTHER = "Also: --convergence, --response, --gain MATRIX, --at K, --continuous, --json."
 
@@ -41,7 +40,9 @@ def design(
     if continuous:
         sections = _continuous(model, convergence)
     else:
-        sections = _sampled(model, gain, None if at is None else _step(at), convergence, response)
+        from hil.design.time_varying import read_step
+
+        sections = _sampled(model, gain, None if at is None else read_step(at), convergence, response)
     if as_json:
         names = {key: getattr(model, key) for key in ("name", "states", "inputs", "outputs")}
         print_json(names | {key: value for section in sections for key, value in section.keys.items()})
@@ -53,8 +54,8 @@ def design(
 def _sampled(
     model: "Model", gain: str | None, at: int | None, convergence: bool, response: bool
 ) -> list["Section"]:
-    from hil.cli import design_sections as sections
     from hil.design.steady_state import steady_state
+    from hil.export import design_sections as sections
 
     found = [sections.system(model)]
     try:
@@ -78,22 +79,9 @@ def _sampled(
 
 
 def _continuous(model: "Model", convergence: bool) -> list["Section"]:
-    from hil.cli import design_sections as sections
+    from hil.export import design_sections as sections
 
     return [
         sections.continuous_filter(model),
         *([sections.continuous_approach(model)] if convergence else []),
     ]
-
-
-def _step(text: str) -> int:
-    """Read as a decimal, since a float would round a large K to another."""
-    from hil.design.time_varying import MAX_STEP
-
-    try:
-        number = Decimal(text)
-        if 1 <= number <= MAX_STEP and number == int(number):
-            return int(number)
-    except ArithmeticError:
-        pass
-    raise InputError(f"--at {text!r} is no measurement. Give a whole number from 1 to {MAX_STEP:.0e}.")

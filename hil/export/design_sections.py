@@ -1,13 +1,11 @@
-"""Each thing that `hil design` can report."""
+"""Each thing that `hil design` and the window can report of a model."""
 
 from dataclasses import fields
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hil.arrays import Floats
-from hil.cli import design_text as text
-from hil.cli.design_text import Section, counted, covariance, number, paragraphs, sigmas, titled
-from hil.cli.output import table
 from hil.design.convergence import Convergence, convergence
 from hil.design.fixed_gain import FixedGain, fixed_gain, transient_peak
 from hil.design.kalman_bucy import kalman_bucy, riccati_curve
@@ -18,6 +16,9 @@ from hil.design.single_precision import check_single_precision
 from hil.design.steady_state import SteadyState
 from hil.design.time_varying import covariance_at
 from hil.errors import InputError, ModelError
+from hil.export import design_text as text
+from hil.export.design_text import Section, counted, covariance, number, paragraphs, sigmas, titled
+from hil.export.text_table import table
 
 _PRIOR = "P-, the error covariance before a measurement"
 _POST = "P+, the error covariance after it"
@@ -82,7 +83,7 @@ def operations(model: Model) -> Section:
     )
 
 
-def other_gain(model: Model, gain: str) -> Section:
+def other_gain(model: Model, gain: ArrayLike) -> Section:
     found = fixed_gain(model, gain)
     warnings = _single_precision_warnings(model, found.L) if found.stable else []
     keys = {key: value for key, value in vars(found).items() if key != "steady"}
@@ -129,16 +130,20 @@ def response(model: Model, gain: str | None) -> Section:
 
 def approach(model: Model) -> Section:
     found = convergence(model)
-    diverges = "With no measurements the covariance has no limit, as the plant is not stable."
+    curves = (_state_curves(model, found, state) for state in range(len(model.states)))
     return Section(
         {"convergence": {key: value for key, value in vars(found).items() if key != "steady"}},
-        paragraphs(
-            *(_state_curves(model, found, state) for state in range(len(model.states))),
-            diverges
-            if found.unmeasured_limit is None
-            else covariance("The limit with no measurements", found.unmeasured_limit, model.states, model),
-            _settling(model, found),
-        ),
+        paragraphs(*curves, outlook(model, found)),
+    )
+
+
+def outlook(model: Model, found: Convergence) -> str:
+    limit = found.unmeasured_limit
+    return paragraphs(
+        _settling(model, found),
+        "With no measurements the covariance has no limit, as the plant is not stable."
+        if limit is None
+        else covariance("The limit with no measurements", limit, model.states, model),
     )
 
 

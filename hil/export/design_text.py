@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hil.arrays import Complexes, Floats, Integers
-from hil.cli.output import matrix_table, table
 from hil.design.model import Model
+from hil.export.text_table import matrix_table, table
 
 _COVARIANCE_DIGITS = 6
 
