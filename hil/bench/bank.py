@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from hil.arrays import Floats
 from hil.design.model import Model
 from hil.design.steady_state import SteadyState, steady_state
 from hil.errors import ModelError
@@ -25,10 +26,10 @@ class FilterBank:
         self._filters["tv"] = Filter(model)
         self._filters |= {key: Filter(model, constant) for key, constant in (extra or {}).items()}
 
-    def resume(self, earlier: Estimates) -> None:
-        """Starts every filter from the first row of an earlier run."""
+    def resume(self, x: Floats, sigma: Floats) -> None:
+        """Starts every filter from an earlier run's estimate."""
         for each in self._filters.values():
-            each.resume(earlier.x[0], earlier.sigma[0])
+            each.resume(x, sigma)
 
     def process(self, samples: Samples) -> dict[str, Estimates]:
         return {key: each.process(samples) for key, each in self._filters.items()}

@@ -20,6 +20,7 @@ from hil.wire.text import TextOptions
 
 _HEADROOM = 1.3  # for each frame's header, and for commands
 _BITS_PER_BYTE = 10
+_BOOT_SECONDS = 3.0
 
 
 class Feed:
@@ -101,6 +102,10 @@ class Feed:
     def why_no_samples(self) -> HilError | None:
         """None if there are samples, or while it is too early to say."""
         intake, where = self.intake, self.spec.where
+        # Numbers in a boot message look like rows that do not fit, until the real ones come.
+        booting = not (self.ended or intake.speaks_protocol or isinstance(self.source, LogFile))
+        if intake.misfit and booting and (self.age if self.is_live else self._clock) < _BOOT_SECONDS:
+            return None
         if intake.misfit or intake.counts.samples:
             return intake.misfit
         dt = max(intake.model.discrete.dt, intake.description.dt if intake.description else 0)

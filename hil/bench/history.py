@@ -84,6 +84,8 @@ class History:
         self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
 
     def add(self, samples: Samples) -> None:
+        if self.stretch and (self.stretch.samples.gain_id is None) != (samples.gain_id is None):
+            self._samples = self.stretch = None  # printed numbers turned out to be a boot message
         self._mark_events(samples)
         estimates = self.bank.process(samples)
         self._total += len(samples)
@@ -100,7 +102,8 @@ class History:
         self.bank = bank
         if self.stretch:
             if self._total > self._most:
-                bank.resume(self.stretch.estimates["tv"])
+                earlier = self.stretch.estimates["tv"]
+                bank.resume(earlier.x[0], earlier.sigma[0])
             self._hold(bank.process(self.stretch.samples))
 
     def mark(self, text: str) -> None:

@@ -77,6 +77,7 @@ class Intake:
         self._channels = Channels(model)
         self._frames = FrameSampler(model, self._true_states)
         self._restart_next = False
+        self._latest: float | None = None
 
     def feed(self, arrivals: Iterable[Arrival]) -> list[Samples]:
         blocks: list[Samples] = []
@@ -91,7 +92,7 @@ class Intake:
     def finish(self, *, cut: bool) -> list[Samples]:
         """The end of the source. With `cut`, its last line may be unfinished."""
         blocks = self._take_events(self.decoder.finish(cut=cut))
-        if self.last_rows and not self.speaks_protocol:
+        if self.last_rows:
             self._channels.finish()
         return blocks
 
@@ -165,10 +166,11 @@ class Intake:
         return None
 
     def _hear_protocol(self) -> None:
-        if not self.speaks_protocol and not self.counts.samples:
-            self.counts.skipped, self.misfit = 0, None  # it was the end of a frame, read as text
-            self.remarks.clear()
-        self.speaks_protocol = True
+        if not self.speaks_protocol:  # what was read as text was a boot message, or the end of a frame
+            self.speaks_protocol, self.last_rows, self.counts.skipped, self.misfit = True, None, 0, None
+            self.remarks = deque((each for each in self.remarks if each.kind != "skipped"), _REMARKS_KEPT)
+            if self._latest is not None:
+                self._frames.follow(self._latest)
 
     def _take_frames(self, frames: list[Telemetry]) -> Samples:
         self._hear_protocol()
@@ -194,7 +196,7 @@ class Intake:
         return samples
 
     def _admit(self, samples: Samples) -> Samples:
-        self.misfit = None
+        self.misfit, self._latest = None, float(samples.t[-1])
         self.counts.samples += len(samples)
         if restarts := np.count_nonzero(samples.restart):
             self.counts.restarts += int(restarts)

@@ -3,7 +3,7 @@
 import contextlib
 import queue
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,13 @@ from hil.bench.envelope import survey
 from hil.bench.feed import Feed
 from hil.bench.history import History
 from hil.bench.snapshot import Snapshot, SourceStatus, State
-from hil.bench.source import SourceSpec
+from hil.bench.source import SourceSpec, device_behind
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
 from hil.design.steady_state import SteadyState
 from hil.errors import HilError, InputError, LinkError
 from hil.filtering.blocks import Samples
 from hil.link.baud import find_baud
-from hil.link.connection import Connection
 from hil.link.device import Device
 from hil.link.port import PortSettings
 from hil.link.stored import Replay
@@ -39,8 +38,8 @@ class LiveBench:
     def __init__(self, model_file: ModelFile) -> None:
         self.snapshot = Snapshot(model_file.model, preparing=True)
         self._file = model_file
-        self._wanted: tuple[ModelFile, Mapping[str, SteadyState]] = (model_file, {})
-        self._extra = self._wanted[1]
+        self._extra: Mapping[str, SteadyState] = {}
+        self._wanted: tuple[ModelFile, Mapping[str, SteadyState]] = (self._file, self._extra)
         self._history = History(model_file.model, FilterBank(model_file.model))
         self._feed: Feed | None = None
         self._status = SourceStatus()
@@ -83,14 +82,12 @@ class LiveBench:
     def seek(self, seconds: float) -> None:
         self._requests.put(lambda: self._seek(seconds))
 
-    @contextlib.contextmanager
-    def device(self) -> Iterator[Device]:
-        """The connected device, for the calling thread to command while the stream goes on."""
+    def device(self) -> contextlib.AbstractContextManager[Device]:
+        """The connected device, for the calling thread to command."""
         feed = self._feed
-        if not (feed and isinstance(feed.source, Connection) and self.snapshot.source.has_device):
+        if not (feed and self.snapshot.source.has_device):
             raise LinkError("No device that speaks hil's protocol is connected. Connect one.")
-        with contextlib.closing(feed.source.tap()) as tap:
-            yield Device(tap)
+        return device_behind(feed.source)
 
     def close(self) -> None:
         self.disconnect()

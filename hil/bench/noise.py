@@ -14,7 +14,7 @@ class Form(Enum):
     VARIANCE = "variance"
     SIGMA = "standard deviation"
     DENSITY = "datasheet density"
-    """Units per root hertz, one-sided as datasheets give it: RMS noise is this times the root of bandwidth."""
+    """Units per root hertz, one-sided as in datasheets: RMS noise is this times the root of bandwidth."""
 
 
 class NoiseTerm(NamedTuple):

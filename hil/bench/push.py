@@ -85,6 +85,9 @@ def push(
     gains = gain_set(model, chosen_gain(model, L))
     description = device.describe()
     check_dimensions(model, description.dimensions)
+    if Trait.READ_ONLY in description.traits:
+        message = "The device's gains are read-only. Rebuild the firmware without HIL_READ_ONLY."
+        raise LinkError(message, kind="refused")
     if save and Trait.HAS_STORAGE not in description.traits:
         raise LinkError(
             "The device has no storage, so nothing was sent. Push without saving, or flash the result of "

@@ -68,8 +68,11 @@ def read_blocks(feed: Feed, limit: Limit, watch: Watcher = lambda feed: None) ->
 
 def gather(feed: Feed, limit: Limit, watch: Watcher = lambda feed: None) -> Samples:
     """Every sample, in one block."""
-    blocks, held = [], 0
+    blocks: list[Samples] = []
+    held = 0
     for samples in read_blocks(feed, limit, watch):
+        if blocks and (blocks[0].gain_id is None) != (samples.gain_id is None):
+            blocks.clear()  # printed numbers turned out to be a boot message
         blocks.append(samples)
         held += sum(column.size for column in vars(samples).values() if column is not None)
         if held > MOST_VALUES_HELD:

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,7 +15,7 @@ from hil.link.baud import find_baud
 from hil.link.connection import Connection
 from hil.link.device import Device
 from hil.link.discovery import DEFAULT_BAUD
-from hil.link.port import Port, PortOpener, PortSettings
+from hil.link.port import PortOpener, PortSettings
 from hil.link.recording import is_recording
 from hil.link.stored import LogFile, Polled, Replay
 from hil.wire.text import TextOptions
@@ -36,6 +36,8 @@ class SourceSpec:
     dtr: bool = True
     rts: bool = True
     text: TextOptions = field(default_factory=TextOptions)
+    borrow: Callable[[], "Opened"] | None = None
+    """Gives the source, if someone else keeps it open."""
 
     @property
     def is_simulated(self) -> bool:
@@ -62,6 +64,8 @@ class Opened(NamedTuple):
 
 def open_source(spec: SourceSpec, model_file: ModelFile, *, full_speed: bool = False) -> Opened:
     """`full_speed` frees a simulated device from real time."""
+    if spec.borrow:
+        return spec.borrow()
     if spec.is_simulated:
         simulator, port = _simulate(spec, model_file, real_time=not full_speed)
         return Opened(Polled(port) if full_speed else Connection(lambda: port), simulator)
@@ -73,16 +77,20 @@ def open_source(spec: SourceSpec, model_file: ModelFile, *, full_speed: bool = F
 
 @contextlib.contextmanager
 def open_device(spec: SourceSpec, model_file: ModelFile | None = None) -> Iterator[Device]:
-    """A device to give commands to, with nothing else reading its port."""
     if spec.is_file:
         raise InputError(f"{spec.where} is a file, and only a live device has gains. Give its port.")
-    port: Transport
-    if spec.is_simulated:
-        _, port = _simulate(spec, model_file or ModelFile.built_in(DEMO_MODEL), real_time=True)
-    else:
-        port = Port(spec.port_settings())
-    with contextlib.closing(port):
-        yield Device(port)
+    opened = open_source(spec, model_file or ModelFile.built_in(DEMO_MODEL))
+    with contextlib.closing(opened.source), device_behind(opened.source) as device:
+        yield device
+
+
+@contextlib.contextmanager
+def device_behind(source: Source) -> Iterator[Device]:
+    """For any thread to command, while the stream goes on."""
+    if not isinstance(source, Connection):
+        raise InputError("Only a live device takes commands. Give its port.")
+    with contextlib.closing(source.tap()) as tap:
+        yield Device(tap)
 
 
 def read_baud(text: str) -> int | None:

@@ -9,12 +9,14 @@ from typing import Annotated
 import typer
 
 from hil import __version__
-from hil.cli import design, device, export, new, run, tune, validate
+from hil.cli import design, device, export, gui, new, run, tune, validate
 from hil.cli.options import with_groups
 from hil.cli.output import print_json, say, warn
 from hil.errors import HilError, InputError
 
 COMMANDS: list[Callable[..., None]] = [
+    gui.gui,
+    gui.demo,
     device.ports,
     new.new,
     design.design,
@@ -39,6 +41,8 @@ def _top(
     if version:
         say(f"hil {__version__}")
         raise typer.Exit
+    if context.invoked_subcommand is None:
+        gui.last_used()
 
 
 def execute(arguments: Sequence[str]) -> int:

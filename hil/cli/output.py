@@ -5,8 +5,11 @@ import json
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
+
+from hil.export.text_table import matrix_table as matrix_table
+from hil.export.text_table import table as table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -37,19 +40,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, complex):
         return plain([value.real, value.imag])
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
-    """The first column to the left, and the rest to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(cell.rjust(width) if i else cell.ljust(width) for i, (cell, width) in enumerate(cells))
-        for cells in (zip(row, widths, strict=True) for row in rows)
-    )
-    return "\n".join(indent + line.rstrip() for line in lines)
-
-
-def matrix_table(matrix: Any, rows: Sequence[str], columns: Sequence[str], digits: int = 9) -> str:
-    """Nine digits are what a float32 needs to read back exactly."""
-    body = ([name, *(f"{value:.{digits}g}" for value in row)] for name, row in zip(rows, matrix, strict=True))
-    return table([["", *columns], *body])

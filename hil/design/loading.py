@@ -36,15 +36,17 @@ def load_model(source: ModelSource = None, /, **overrides: Any) -> Model:
         load_model("two-mass", b=-0.1)
         load_model(control.ss(A, B, C, D), dt=0.01, Q=np.eye(2), R=0.1)
     """
+    if isinstance(source, Model) and not overrides:
+        return source
+    return model_file_of(source).with_values(overrides).model
+
+
+def model_file_of(source: ModelSource) -> ModelFile:
     if isinstance(source, str | os.PathLike):
-        file = ModelFile.open(os.fspath(source))
-    elif isinstance(source, Model):
-        if not overrides:
-            return source
-        file = ModelFile.from_keys(_keys_of_model(source))
-    else:
-        file = ModelFile.from_keys({} if source is None else _keys_of_system(source))
-    return file.with_values(overrides).model
+        return ModelFile.open(os.fspath(source))
+    if isinstance(source, Model):
+        return ModelFile.from_keys(_keys_of_model(source))
+    return ModelFile.from_keys({} if source is None else _keys_of_system(source))
 
 
 def _keys_of_model(model: Model) -> dict[str, Any]:

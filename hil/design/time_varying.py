@@ -1,5 +1,6 @@
 """The time-varying filter at any one measurement, however late."""
 
+import contextlib
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -56,6 +57,15 @@ def covariance_at(model: Model, k: int) -> CovarianceAt:
         f"The covariance overflows before measurement {k:,}, as an unstable mode goes unseen. "
         "Ask for an earlier one, or add a sensor."
     )
+
+
+def read_step(text: str) -> int:
+    """K as the user writes it. It is read as a decimal, since a float would round a large K to another."""
+    with contextlib.suppress(ArithmeticError):
+        number = Decimal(text)
+        if 1 <= number <= MAX_STEP and number == int(number):
+            return int(number)
+    raise InputError(f"{text!r} is no measurement number. Give a whole number from 1 to {MAX_STEP:.0e}.")
 
 
 def _by_squaring(flow: Flow, start: Matrix, steps: int) -> Matrix:

@@ -14,7 +14,7 @@ from hil.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Arrays that share their first axis. A field may be None in every block of a run."""
+    """Arrays that share their first axis. A field that any block lacks is None once they are joined."""
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -28,7 +28,9 @@ class Block:
         if len(blocks) == 1:
             return blocks[0]
         columns = ([getattr(block, field.name) for block in blocks] for field in fields(cls))
-        return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))
+        return cls(
+            *(None if any(part is None for part in parts) else np.concatenate(parts) for parts in columns)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,9 +109,10 @@ def _first_state(model: Model, z: Floats, u: Floats) -> Floats:
     measured = np.isfinite(z)
     lengths = np.maximum(np.linalg.norm(model.C[measured], axis=1), 1e-300)
     with np.errstate(all="ignore"):
-        return np.linalg.pinv(model.C[measured] / lengths[:, None], 1e-6) @ (
+        x: Floats = np.linalg.pinv(model.C[measured] / lengths[:, None], 1e-6) @ (
             (z - model.D @ u)[measured] / lengths
         )
+    return x
 
 
 def _laid_out(motion: Motion) -> tuple[Floats, Floats, Floats]:

@@ -35,6 +35,10 @@ class _Inbox:
             self._size += _cost(arrival)
             self._changed.notify()
 
+    def replace(self, arrival: Arrival) -> None:
+        with self._changed:
+            self._arrivals, self._size = [arrival], _cost(arrival)
+
     def take(self, timeout: float) -> list[Arrival]:
         with self._changed:
             self._changed.wait_for(lambda: self._arrivals, timeout)
@@ -64,11 +68,19 @@ class Connection:
         self._taps: tuple[_Inbox, ...] = ()
         self._writing = threading.Lock()
         self._closing = threading.Event()
+        self._users = 1
         self._thread = threading.Thread(target=self._read_until_closed, name="hil-reader", daemon=True)
         self._thread.start()
 
     def take(self, timeout: float) -> list[Arrival]:
         return self._inbox.take(timeout)
+
+    def lend(self, first: Note | None = None) -> "Connection":
+        """Itself, for a borrower whose `close` leaves it open. With `first`, that replaces the backlog."""
+        self._users += 1
+        if first:
+            self._inbox.replace(first)
+        return self
 
     def tap(self) -> Transport:
         """A second reader of the same bytes, so that a command never waits for the filters."""
@@ -90,8 +102,10 @@ class Connection:
         return self._closing.is_set()
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join(timeout=1)  # longer only while dialling a remote bench, which holds no port
+        self._users -= 1
+        if self._users <= 0:
+            self._closing.set()
+            self._thread.join(timeout=1)  # longer only while dialling a remote bench, which holds no port
 
     def _read_until_closed(self) -> None:
         while not self.closed:

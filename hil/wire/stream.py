@@ -15,7 +15,7 @@ class StreamDecoder:
     def __init__(self, options: TextOptions) -> None:
         self.text = TextDecoder(options)
         self._frames: FrameSplitter | None = None
-        self._since_zero = b""
+        self._recent = b""
 
     @property
     def binary(self) -> bool:
@@ -24,13 +24,9 @@ class StreamDecoder:
     def feed(self, data: bytes) -> list[Event]:
         events: list[Event] = []
         if self._frames is None:
-            seen = self._since_zero + data
-            start = next(
-                (found.start() for found in _CANDIDATE.finditer(seen) if decode_frame(found[1])), None
-            )
-            if start is None:
-                zero = seen.rfind(b"\0", -MAX_ENCODED - 1)
-                self._since_zero = seen[zero:] if zero >= 0 else b""
+            seen = self._recent + data
+            if not any(decode_frame(found[1]) for found in _CANDIDATE.finditer(seen)):
+                self._recent = seen[-MAX_ENCODED - 1 :]
                 return list(self.text.feed(data))
             # What came before is a boot message or the end of a frame, and no sample either way.
             self._frames, data = FrameSplitter(), seen
@@ -43,6 +39,6 @@ class StreamDecoder:
 
     def finish(self, *, cut: bool) -> list[Event]:
         """The end of a file, or with `cut` a break in the stream, after which the board may be reflashed."""
-        was_binary, self._frames, self._since_zero = self.binary, None, b""
+        was_binary, self._frames, self._recent = self.binary, None, b""
         events = list[Event](self.text.finish(cut=cut or was_binary))
         return [] if was_binary else events

@@ -1,0 +1,184 @@
+"""The commands, for Python. `import hil` offers these names; docs/python.md is their manual."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+from numpy.typing import ArrayLike
+
+from hil.arrays import Floats
+from hil.bench import push as pushing
+from hil.bench import validate as validating
+from hil.bench.bank import FilterBank
+from hil.bench.feed import Feed
+from hil.bench.push import Pushed
+from hil.bench.reading import Limit, gather, open_feed
+from hil.bench.source import DEMO_MODEL, Opened, SourceSpec, open_device, open_source, read_baud
+from hil.bench.summary import FilterSummary, Summary
+from hil.design.loading import ModelSource, load_model, model_file_of
+from hil.design.model import Model
+from hil.errors import InputError
+from hil.filtering import tuning
+from hil.filtering.blocks import Estimates, Samples
+from hil.filtering.proposal import Tuning
+from hil.link.arrivals import Note
+from hil.link.connection import Connection
+from hil.link.discovery import DEFAULT_BAUD
+from hil.validation.result import Validation
+from hil.wire.gain_set import GainSet
+from hil.wire.text import TextOptions
+
+
+@dataclass(frozen=True, eq=False)
+class FilterRun:
+    """`ss` is None, and `summary` has no such key, if the model has no steady state."""
+
+    t: Floats
+    ss: Estimates | None
+    tv: Estimates
+    summary: dict[str, FilterSummary]
+
+
+def run_filters(
+    model: ModelSource, z: ArrayLike | Samples, u: ArrayLike | None = None, t: ArrayLike | None = None
+) -> FilterRun:
+    """Both filters on z (NaN where missing) and u, a row a sample, at the times t or else dt apart."""
+    loaded = load_model(model)
+    samples, summary = _samples(loaded, z, u, t), Summary(loaded)
+    estimates = FilterBank(loaded).process(samples)
+    summary.add(samples, estimates)
+    return FilterRun(samples.t, estimates.get("ss"), estimates["tv"], summary.conclude())
+
+
+def tune(
+    model: ModelSource,
+    z: ArrayLike | Samples,
+    u: ArrayLike | None = None,
+    t: ArrayLike | None = None,
+    *,
+    locked: Iterable[str] = (),
+    progress: Callable[[float], None] | None = None,
+) -> Tuning:
+    """The most likely diagonals of Q and R. `locked` names terms to leave alone, such as "Q1" or "R"."""
+    loaded = load_model(model)
+    return tuning.tune(loaded, _samples(loaded, z, u, t), locked=locked, progress=progress)
+
+
+class Source:
+    """What `connect` returns. A port stays open until `close`, or the end of a `with` block."""
+
+    def __init__(self, spec: SourceSpec, model: ModelSource) -> None:
+        self._opened = None if spec.is_file else open_source(spec, model_file_of(model))
+        self._spec = replace(spec, borrow=self._lend) if self._opened else spec
+        self._header: tuple[str, ...] | None = None
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened.source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _lend(self) -> Opened:
+        """The first reader gets all since the port opened, header included; later ones start from now."""
+        connection = self._opened.source if self._opened else None
+        if not (self._opened and isinstance(connection, Connection)) or connection.closed:
+            raise InputError(f"{self._spec.where} has been closed. Call hil.connect again.")
+        connection.lend(None if self._header is None else Note(0, "columns", {"names": self._header}))
+        self._header = self._header or ()
+        return self._opened
+
+    def _watch(self, feed: Feed) -> None:
+        if rows := feed.intake.last_rows:
+            self._header = rows.names
+
+
+Where = str | os.PathLike[str] | Source
+
+
+def connect(
+    source: str | os.PathLike[str],
+    *,
+    baud: int | Literal["auto"] = DEFAULT_BAUD,
+    dtr: bool = True,
+    rts: bool = True,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    simulate: ModelSource = DEMO_MODEL,
+) -> Source:
+    """Keeps a source open across calls, so that a board is not reset between them. `simulate` is for sim://."""
+    options = TextOptions(separator, decimal, encoding)
+    return Source(SourceSpec(os.fspath(source), read_baud(str(baud)), dtr, rts, options), simulate)
+
+
+def read(
+    model: ModelSource, source: Where, *, samples: int | None = None, seconds: float | None = None
+) -> Samples:
+    """The samples of a log, a recording or a device, mapped as the model's `channels` and `time` say."""
+    (spec, watch), limit = _opening(source), Limit(samples, seconds)
+    if not (limit or spec.is_file):
+        raise InputError(f"{spec.where} never ends. Say how much to read, with samples= or seconds=.")
+    with open_feed(model_file_of(model), spec, limit) as feed:
+        return gather(feed, limit, watch)
+
+
+def push(
+    model: ModelSource,
+    source: Where,
+    L: ArrayLike | None = None,
+    *,
+    with_model: bool = False,
+    save: bool = False,
+) -> Pushed:
+    """Sends L, by default the steady-state gain. It returns only once the device has read it back equal."""
+    file = model_file_of(model)
+    gain = pushing.chosen_gain(file.model, L)
+    with open_device(_opening(source)[0], file) as device:
+        return pushing.push(device, file.model, gain, with_model=with_model, save=save)
+
+
+def pull(source: Where) -> GainSet:
+    """The dt, A, B, C, D and L that a device runs."""
+    with open_device(_opening(source)[0]) as device:
+        return device.pull()
+
+
+def validate(
+    model: ModelSource,
+    source: Where,
+    *,
+    tolerance: float = 0.01,
+    inject: bool = False,
+    samples: int | None = None,
+    seconds: float | None = None,
+) -> Validation:
+    """Judges whether the firmware behind a source runs the model's steady-state filter."""
+    (spec, watch), limit = _opening(source), Limit(samples, seconds)
+    return validating.validate(
+        model_file_of(model), spec, limit, tolerance=tolerance, inject=inject, watch=watch
+    )
+
+
+def _opening(source: Where) -> tuple[SourceSpec, Callable[[Feed], None]]:
+    if isinstance(source, Source):
+        return source._spec, source._watch
+    return SourceSpec(os.fspath(source)), lambda feed: None
+
+
+def _samples(model: Model, z: ArrayLike | Samples, u: ArrayLike | None, t: ArrayLike | None) -> Samples:
+    if not isinstance(z, Samples):
+        return Samples.from_arrays(model, z, u, t)
+    if (
+        u is not None
+        or t is not None
+        or (z.u.shape[1], z.z.shape[1]) != (len(model.inputs), len(model.outputs))
+    ):
+        raise InputError(
+            "Samples bring their own u and t, and must have been read with a model of this shape."
+        )
+    return z

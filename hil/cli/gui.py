@@ -1,0 +1,72 @@
+"""`hil gui` and `hil demo`."""
+
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from hil.cli.options import MODEL_HELP, SOURCE_HELP, MappedModelArgs, SourceArgs
+from hil.cli.output import warn
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.bench.source import SourceSpec
+    from hil.design.model_file import ModelFile
+
+
+@dataclass(frozen=True, kw_only=True)
+class _AnyModel(MappedModelArgs):
+    model: Annotated[str, Argument(metavar="[MODEL]", help=MODEL_HELP, show_default=False)] = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _AnySource(SourceArgs):
+    source: Annotated[str, Argument(metavar="[SOURCE]", help=SOURCE_HELP, show_default=False)] = ""
+
+
+def gui(model: _AnyModel, source: _AnySource) -> None:
+    """Open the window. So does `hil` alone."""
+    if not model.model and model != _AnyModel():
+        raise InputError("--set, --map and --time change a model. Name one first, as in `hil gui tilt`.")
+    file = model.open() if model.model else None
+    if file:
+        file.model.discrete  # noqa: B018 - a broken model is reported here, not in a window
+    _show((file, model.model) if file else None, source.spec() if source.source else None)
+
+
+def last_used() -> None:
+    _show(None, None)
+
+
+def demo() -> None:
+    """Open the window on a simulated spring-mass-damper; with no display, run in the terminal."""
+    from hil.bench.source import DEMO_MODEL, SourceSpec
+    from hil.design.model_file import ModelFile
+    from hil.gui.display import DisplayError
+
+    file, spec = ModelFile.built_in(DEMO_MODEL), SourceSpec("sim://")
+    try:
+        _show((file, DEMO_MODEL), spec, demo=True)
+    except DisplayError as error:
+        from hil.cli.terminal_demo import run_in_terminal
+
+        warn(f"{error}\nThe demo runs in the terminal instead.\n")
+        run_in_terminal(file, spec)
+
+
+def _show(model: "tuple[ModelFile, str] | None", spec: "SourceSpec | None", *, demo: bool = False) -> None:
+    from hil.gui.display import check_display
+
+    with ThreadPoolExecutor(1) as pool:
+        checked = pool.submit(check_display)
+        import hil.bench.live  # noqa: F401 - it takes as long as the check, and needs no Qt
+
+        checked.result()
+    from hil.gui.app import run
+
+    run(model, spec, demo=demo)
+    sys.stdout.flush()
+    os._exit(0)  # all is saved and closed; tearing down Qt beside running threads could only crash

@@ -1,0 +1,55 @@
+"""The demo without a window: stream, retune, push, and sum up."""
+
+import contextlib
+import time
+
+import numpy as np
+
+from hil.bench.bank import FilterBank
+from hil.bench.feed import Feed
+from hil.bench.noise import Form, noise_terms
+from hil.bench.push import push
+from hil.bench.source import SourceSpec, device_behind
+from hil.bench.summary import Summary
+from hil.cli.output import matrix_table, say
+from hil.cli.run import print_summary
+from hil.design.model_file import ModelFile
+from hil.filtering.blocks import Samples
+
+_SECONDS = 2.5
+_SMOOTHING = 4
+
+
+def run_in_terminal(file: ModelFile, spec: SourceSpec) -> None:
+    model = file.model
+    say(f"Streaming from a simulated {model.name.lower()}. The first time, the filters are compiled first.")
+    with contextlib.closing(Feed(spec, file)) as feed:
+        before, summary = _stream(feed), Summary(model)
+        summary.add(before, FilterBank(model).process(before))
+        print_summary(feed.intake.counts, summary.conclude())
+
+        term = noise_terms(model)[-1]
+        retuned = term.write(model, Form.VARIANCE, _SMOOTHING * term.read(model, Form.VARIANCE))
+        with device_behind(feed.source) as device:
+            pushed = push(device, retuned)
+        say(f"\nRaising R {_SMOOTHING} times lowers the gain:")
+        say(matrix_table(np.hstack((pushed.previous.L, pushed.L)), model.states, ("before", "pushed")))
+        say(f"The device runs it from sample {pushed.applied_at:,}; it was read back equal.")
+
+        after = _stream(feed)
+    after = after[np.asarray(after.gain_id == pushed.gains.id)]
+    assert after.device_estimate is not None
+    bank = FilterBank(retuned)
+    bank.resume(after.device_estimate[0], np.zeros(len(model.states)))
+    difference = np.abs(bank.process(after)["ss"].x - after.device_estimate)[-1].max()
+    say(f"\nAfter {len(after)} more samples, its estimate is within {difference:.1g} of the host's filter.")
+
+
+def _stream(feed: Feed) -> Samples:
+    blocks: list[Samples] = []
+    while not blocks:
+        blocks += feed.pump(0.1)
+    deadline = time.monotonic() + _SECONDS
+    while time.monotonic() < deadline:
+        blocks += feed.pump(0.1)
+    return Samples.join(blocks)

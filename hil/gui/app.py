@@ -1,0 +1,49 @@
+"""Starting and ending the window's process."""
+
+import gc
+import signal
+import sys
+import traceback
+from types import TracebackType
+
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtWidgets
+
+from hil.bench.source import SourceSpec
+from hil.design.model_file import ModelFile
+from hil.errors import HilError
+from hil.gui.memory import Memory
+from hil.gui.window import Window
+
+# Each call into Qt lets go of the GIL. At the default, a busy thread would then keep it for 5 ms a call.
+_SWITCH_SECONDS = 0.0003
+
+
+def open_window(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, memory: Memory) -> Window:
+    """`model` is a file with the name that it was opened by; None is the one used last."""
+    QtWidgets.QApplication.setStyle("Fusion")
+    window = Window(*(model or memory.model()))
+    memory.restore(window)
+    window.show()
+    if spec:
+        window.source.connect_to(spec)
+    return window
+
+
+def run(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, *, demo: bool = False) -> None:
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    application = pg.mkQApp("hil")
+    memory = Memory()
+    window = open_window(model, spec, memory)
+
+    def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        traceback.print_exception(error)
+        window.session.notices.track("internal", HilError.unexpected(error))
+
+    sys.excepthook = report  # PyQt would otherwise abort, and take the tuning and the recording with it
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: application.exit())
+    gc.freeze()  # a full collection through all that was imported stalls the plots
+    application.exec()
+    window.session.bench.close()
+    memory.store(window, choices=not demo)

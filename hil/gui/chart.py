@@ -1,0 +1,119 @@
+"""Plots in the window's style, and the sheet that holds them."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from hil.gui import theme
+from hil.gui.widgets import Qt
+
+DASHED, DOTTED, SOLID = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.SolidLine
+
+_AXIS_CHARACTERS = 9
+
+
+class Chart(pg.PlotItem):
+    """pyqtgraph reads its labels as HTML and lets them widen the plot, so the title here is our own."""
+
+    def __init__(self, title: str, bottom: str, left: str, **options: Any) -> None:
+        super().__init__(enableMenu=False, **options)
+        self.hideButtons()
+        self.title, self._labels = title, {"bottom": bottom, "left": left}
+        self.legend_corner = (-8, 4)
+        font = QtWidgets.QApplication.font()
+        font.setBold(True)
+        self.heading = QtWidgets.QGraphicsSimpleTextItem(self)
+        self.heading.setFont(font)
+        metrics = QtGui.QFontMetrics(font)
+        self.layout.setContentsMargins(0, metrics.height() + 6, 6, 0)
+        self.getAxis("left").setWidth(
+            _AXIS_CHARACTERS * QtWidgets.QApplication.fontMetrics().horizontalAdvance("0")
+        )
+        self.heading.setPos(self.getAxis("left").maximumWidth(), 3)
+        for side in self._labels:
+            self.getAxis(side).enableAutoSIPrefix(False)  # "k" would be wrong before a unit such as "mm"
+            self.getAxis(side).setStyle(maxTickLevel=1, tickLength=-4)
+        self.getViewBox().sigResized.connect(self.restyle)
+        self.restyle()
+
+    def restyle(self) -> None:
+        box, shorten = self.getViewBox(), Qt.TextElideMode.ElideMiddle
+        self.heading.setBrush(theme.ink())
+        self.heading.setText(
+            QtGui.QFontMetrics(self.heading.font()).elidedText(self.title, shorten, int(box.width()))
+        )
+        for (side, text), room in zip(self._labels.items(), (box.width(), box.height() + 30), strict=True):
+            axis = self.getAxis(side)
+            axis.setPen(theme.tinted(theme.faint(), 140))
+            axis.setTextPen(theme.faint())
+            if text:
+                shown = QtWidgets.QApplication.fontMetrics().elidedText(text, shorten, int(room))
+                axis.setLabel(html.escape(shown), color=theme.ink().name())
+
+    def curve(self, x: ArrayLike, y: ArrayLike, key: str, name: str = "", style: Any = SOLID) -> None:
+        if name and self.legend is None:
+            look = {"labelTextColor": theme.ink(), "brush": theme.tinted(theme.paper(), 200)}
+            self.addLegend(offset=self.legend_corner, verSpacing=-6, **look)
+        pen = pg.mkPen(theme.trace_colour(key), width=2 if style == SOLID else 1, style=style)
+        values = np.asarray(y, np.float64)
+        values = np.where(np.abs(values) < 1e150, values, np.nan)
+        self.plot(np.asarray(x), values, pen=pen, name=html.escape(name) or None, connect="finite")
+
+    def band(self, low: float, high: float) -> None:
+        """Where a right filter's points mostly lie."""
+        pen = pg.mkPen(theme.faint(), style=DASHED)
+        brush = theme.tinted(theme.faint(), 30)
+        region = pg.LinearRegionItem((low, high), "horizontal", brush, pen, movable=False)
+        region.setZValue(-1)
+        self.addItem(region)
+
+
+class Sheet(pg.GraphicsLayoutWidget):
+    """Rows of charts, or else a sentence on why there are none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.charts: list[Chart] = []
+        self.message = ""
+        self.ci.setContentsMargins(2, 4, 8, 2)
+        self.ci.setSpacing(2)
+        self.setBackground(theme.paper())
+
+    def arrange(self, rows: Sequence[Sequence[Chart]]) -> None:
+        self.ci.clear()
+        for chart in self.charts:
+            chart.close()
+        self.charts, self.message = [chart for row in rows for chart in row], ""
+        for number, row in enumerate(rows):
+            line = self.ci.addLayout(number, 0)
+            line.setContentsMargins(0, 0, 0, 0)
+            for chart in row:
+                line.addItem(chart)
+        self.viewport().update()
+
+    def say(self, message: str) -> None:
+        if message != self.message:
+            self.arrange([])
+            self.message = message
+
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
+        super().paintEvent(event)
+        if self.message:
+            painter = QtGui.QPainter(self.viewport())
+            painter.setPen(theme.faint())
+            margin = self.width() // 8
+            flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+            painter.drawText(self.viewport().rect().adjusted(margin, 0, -margin, 0), flags, self.message)
+            painter.end()
+
+    def changeEvent(self, event: QtCore.QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QtCore.QEvent.Type.PaletteChange and hasattr(self, "charts"):
+            self.setBackground(theme.paper())
+            for chart in self.charts:
+                chart.restyle()

@@ -1,0 +1,85 @@
+"""Messages across the top of the window. None is modal, and each may offer its own remedy."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from hil.errors import HilError
+from hil.gui import theme
+from hil.gui.widgets import button, column, label, row
+
+
+class Remedy(NamedTuple):
+    text: str
+    run: Callable[[], object]
+
+
+class _Notice(QtWidgets.QFrame):
+    def __init__(self, colour: str, remedy: Remedy | None, dismiss: Callable[[], object]) -> None:
+        super().__init__(objectName="notice")
+        tint = theme.tinted(colour, 45).name(QtGui.QColor.NameFormat.HexArgb)
+        self.setStyleSheet(f"#notice {{ background: {tint}; border-left: 4px solid {colour}; }}")
+        self.text = label(wrap=True)
+        layout = row(margin=3)
+        layout.addSpacing(6)
+        layout.addWidget(self.text, 1)
+        if remedy:
+            self.remedy = button(remedy.text, remedy.text, lambda: (dismiss(), remedy.run()))
+            layout.addWidget(self.remedy)
+        layout.addWidget(button("Dismiss", "Hide this message", dismiss))
+        self.setLayout(layout)
+
+
+class Notices(QtWidgets.QWidget):
+    """One for each topic at most. Good news goes to the status bar instead, through `told`."""
+
+    told = QtCore.Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setLayout(column())
+        self.setSizePolicy(QtWidgets.QSizePolicy.Policy.Preferred, QtWidgets.QSizePolicy.Policy.Maximum)
+        self.shown: dict[str, _Notice] = {}
+        self._standing: set[str] = set()
+
+    def fail(self, topic: str, error: HilError, remedy: Remedy | None = None) -> None:
+        self._post(topic, str(error), theme.ALARM, remedy)
+
+    def warn(self, topic: str, text: str, remedy: Remedy | None = None) -> None:
+        self._post(topic, text, theme.CAUTION, remedy)
+
+    def tell(self, text: str) -> None:
+        self.told.emit(text)
+
+    def track(self, topic: str, state: HilError | str | None, remedy: Remedy | None = None) -> None:
+        """For a condition that is checked often. Once dismissed, it stays so until it has passed."""
+        if state is None:
+            if topic in self._standing:
+                self._standing.remove(topic)
+                self.clear(topic)
+        elif topic not in self._standing:
+            self._standing.add(topic)
+            self._post(topic, str(state), theme.CAUTION if isinstance(state, str) else theme.ALARM, remedy)
+        elif topic in self.shown:
+            self.shown[topic].text.setText(str(state))
+
+    def clear(self, topic: str) -> None:
+        if notice := self.shown.pop(topic, None):
+            notice.hide()
+            notice.deleteLater()
+
+    @contextlib.contextmanager
+    def reporting(self, topic: str) -> Iterator[None]:
+        self.clear(topic)
+        try:
+            yield
+        except HilError as error:
+            self.fail(topic, error)
+
+    def _post(self, topic: str, text: str, colour: str, remedy: Remedy | None) -> None:
+        self.clear(topic)
+        self.shown[topic] = notice = _Notice(colour, remedy, lambda: self.clear(topic))
+        notice.text.setText(text)
+        self.layout().addWidget(notice)

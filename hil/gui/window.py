@@ -1,0 +1,185 @@
+"""The main window: it lays the parts out, and shows each the bench's latest snapshot."""
+
+import time
+from functools import partial
+from pathlib import Path
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from hil.bench.snapshot import Snapshot, State
+from hil.bench.source import SourceSpec
+from hil.design.model_file import ModelFile
+from hil.gui import theme
+from hil.gui.column_picker import ColumnPicker
+from hil.gui.console_tab import ConsoleTab
+from hil.gui.convergence_tab import ConvergenceTab
+from hil.gui.design_tab import DesignTab
+from hil.gui.device_tab import DeviceTab
+from hil.gui.diagnostics_tab import DiagnosticsTab
+from hil.gui.live_tab import LiveTab
+from hil.gui.model_menu import ModelMenu
+from hil.gui.notices import Remedy
+from hil.gui.saving import Saver
+from hil.gui.session import Session
+from hil.gui.source_bar import SourceBar
+from hil.gui.status_bar import StatusBar
+from hil.gui.tuning_panel import TuningPanel
+from hil.gui.widgets import Qt, add_action, button, column, file_to_open, label, panel, row, split
+from hil.link.recording import is_recording, recorded_model
+
+_FRAME_MS = 15
+_SLOW_SECONDS = 0.15  # text is read, not watched
+
+
+class Window(QtWidgets.QMainWindow):
+    def __init__(self, file: ModelFile, origin: str) -> None:
+        super().__init__()
+        self.session = session = Session(file, origin)
+        self.theme = ""
+        self.picker: ColumnPicker | None = None
+        self.models, self.source, self.tuning = ModelMenu(session), SourceBar(session), TuningPanel(session)
+        self.live, self.convergence, self.console = LiveTab(session), ConvergenceTab(session), ConsoleTab()
+        self.design, self.device = DesignTab(session, self.models.save), DeviceTab(session)
+        self.diagnostics = DiagnosticsTab(session, lambda: self.tuning.verdict.verdicts)
+        self.status, self.saver = StatusBar(), Saver(self, session)
+        self.columns = button("Columns…", "Choose which printed column is which signal", self.pick_columns)
+        self._last: Snapshot | None = None
+        self._slow_due = 0.0
+
+        self.tabs = QtWidgets.QTabWidget()
+        for name in ("live", "convergence", "design", "diagnostics", "device", "console"):
+            self.tabs.addTab(getattr(self, name), name.capitalize())
+        self.splitter = split((self.tabs, 10), (self.tuning, 1))
+        self.splitter.setStretchFactor(0, 1)
+        top = row(label("Model"), self.models, self.columns, self.source)
+        top.insertSpacing(3, 12)
+        layout = column(top, session.notices, self.splitter, margin=5)
+        layout.setStretchFactor(self.splitter, 1)
+        self.setCentralWidget(panel(layout))
+        self.setStatusBar(self.status)
+        self._add_menus()
+        self.resize(QtCore.QSize(1360, 860).boundedTo(self.screen().availableSize()))
+        self.live.sheet.setFocus()
+
+        session.notices.told.connect(self.status.tell)
+        session.document.changed.connect(self._show_title)
+        session.document.opened.connect(self._restart_simulation)
+        self.source.connecting.connect(self._prepare_for)
+        self.tabs.currentChanged.connect(lambda: self.refresh(everything=True))
+        self._show_title()
+        self._timer = QtCore.QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start()
+
+    def refresh(self, *, everything: bool = False) -> None:
+        snapshot, last, now = self.session.bench.snapshot, self._last, time.monotonic()
+        if snapshot is not last:
+            self._last = snapshot
+            self.session.view.offer(snapshot)
+            everything |= (
+                not last or snapshot.model is not last.model or snapshot.source.state != last.source.state
+            )
+        tab = self.tabs.currentWidget()
+        if everything or now >= self._slow_due:
+            self._slow_due = now + _SLOW_SECONDS
+            self.session.desk.watch(snapshot)
+            self._show_troubles(snapshot)
+            for part in (self.source, self.status, self.tuning, self.live.replay_bar, tab, self.picker):
+                if part is not None:
+                    part.show_snapshot(snapshot)
+        elif tab is self.live and (snapshot is not last or self.live.is_stale):
+            self.live.show_snapshot(snapshot)
+
+    def set_theme(self, name: str) -> None:
+        self.theme = name
+        theme.apply_theme(name)
+
+    def pick_columns(self) -> None:
+        if self.picker:
+            self.picker.reject()
+        self.picker = picker = ColumnPicker(self, self.session, self.models.save)
+        picker.finished.connect(lambda: setattr(self, "picker", None))
+        picker.finished.connect(picker.deleteLater)
+        picker.show_snapshot(self.session.bench.snapshot)
+        picker.show()
+
+    def open_log(self, path: Path | None = None) -> None:
+        """A recording brings its own model."""
+        path = path or file_to_open(
+            self, "Open a log or recording", "Logs (*.hil *.csv *.tsv *.txt *.log *.jsonl)"
+        )
+        with self.session.notices.reporting("port"):
+            if path and is_recording(path):
+                if not self.models.may_discard():
+                    return
+                self.session.document.open(ModelFile(recorded_model(path)), str(path))
+            if path:
+                self.source.connect_to(SourceSpec(str(path)))
+
+    def closeEvent(self, event: QtGui.QCloseEvent) -> None:
+        if not self.models.may_discard():
+            event.ignore()
+            return
+        self._timer.stop()
+        self.session.bench.close()
+
+    def _add_menus(self) -> None:
+        document = self.session.document
+        file, edit, view = map(self.menuBar().addMenu, ("&File", "&Edit", "&View"))
+        add_action(file, "&Open model…", self.models.browse, "Ctrl+O")
+        add_action(file, "&Save model", self.models.save, "Ctrl+S")
+        add_action(file, "Save model &as…", lambda: self.models.save(ask=True), "Ctrl+Shift+S")
+        file.addSeparator()
+        add_action(file, "Open &log or recording…", self.open_log, "Ctrl+L")
+        add_action(file, "&Export samples…", self.saver.samples, "Ctrl+E")
+        add_action(file, "Save &picture…", self._save_picture, "Ctrl+Shift+E")
+        file.addSeparator()
+        add_action(file, "&Quit", self.close, "Ctrl+Q")
+        add_action(edit, "&Undo", document.undo, "Ctrl+Z")
+        add_action(edit, "&Redo", document.redo, "Ctrl+Shift+Z")
+        for index in range(self.tabs.count()):
+            add_action(
+                view, self.tabs.tabText(index), partial(self.tabs.setCurrentIndex, index), f"Ctrl+{index + 1}"
+            )
+        view.addSeparator()
+        for name in theme.THEMES:
+            add_action(view, name, partial(self.set_theme, name))
+
+    def _save_picture(self) -> None:
+        tab = self.tabs.currentWidget()
+        self.saver.picture(getattr(tab, "sheet", tab))
+
+    def _show_title(self) -> None:
+        document = self.session.document
+        self.setWindowTitle(
+            f"{Path(document.origin).name}{' (unsaved)' if document.is_unsaved else ''} – hil"
+        )
+
+    def _prepare_for(self, spec: SourceSpec) -> None:
+        view = self.session.view
+        view.pause(False)
+        view.set_span(None if spec.is_file else view.span or 10)
+        self.live.replay_bar.begin(follow=self.session.document.origin == spec.where)
+
+    def _restart_simulation(self) -> None:
+        source = self.session.bench.snapshot.source
+        if source.state == State.LIVE and source.spec and source.spec.is_simulated:
+            self.session.bench.connect(source.spec)
+
+    def _show_troubles(self, snapshot: Snapshot) -> None:
+        source, notices, document = snapshot.source, self.session.notices, self.session.document
+        remedy = None
+        if source.wrong_baud:
+            remedy = self.source.baud_remedy()
+        elif source.last_rows:
+            remedy = Remedy("Choose columns…", self.pick_columns)
+        notices.track("source", source.trouble, remedy)
+
+        def adopt_rate() -> None:
+            with notices.reporting("model"):
+                if rate := self.session.bench.snapshot.source.rate:
+                    document.edit(document.file.with_values({"dt": rate.dt}))
+
+        notices.track("rate", source.warnings.get("rate"), Remedy("Adopt its rate", adopt_rate))
+        for kind in ("baud", "overrun", "recording"):
+            notices.track(kind, source.warnings.get(kind))

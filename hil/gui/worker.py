@@ -1,0 +1,54 @@
+"""Slow work off the window's thread."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from pyqtgraph.Qt import QtCore
+
+from hil.errors import HilError
+
+_Result = TypeVar("_Result")
+_Job = tuple[Callable[[], Any], Callable[[Any], object], Callable[[HilError], object]]
+
+
+class Worker(QtCore.QObject):
+    """One job at a time. Of those that arrive meanwhile, only the last is kept."""
+
+    _finished = QtCore.Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.busy = False
+        self._next: _Job | None = None
+        self._finished.connect(self._deliver)
+
+    def run(
+        self,
+        work: Callable[[], _Result],
+        done: Callable[[_Result], object],
+        failed: Callable[[HilError], object],
+    ) -> None:
+        """`done` or `failed` is called on the window's thread."""
+        if self.busy:
+            self._next = (work, done, failed)
+            return
+        self.busy = True
+        # A daemon, so that closing the window never waits for it.
+        threading.Thread(target=self._work, args=(work, done, failed), name="hil-worker", daemon=True).start()
+
+    def _work(
+        self, work: Callable[[], Any], done: Callable[[Any], object], failed: Callable[[Any], object]
+    ) -> None:
+        try:
+            outcome = done, work()
+        except Exception as error:
+            outcome = failed, error if isinstance(error, HilError) else HilError.unexpected(error)
+        self._finished.emit(outcome)
+
+    def _deliver(self, outcome: tuple[Callable[[Any], object], Any]) -> None:
+        self.busy, job, self._next = False, self._next, None
+        if job:
+            self.run(*job)
+        receiver, value = outcome
+        receiver(value)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from hil.bench.bank import FilterBank
+from hil.bench.envelope import bin_edges, survey
+from hil.bench.history import MOST_SAMPLES, History
+from hil.bench.noise import Form, noise_terms
+from hil.design.loading import load_model
+from hil.errors import InputError
+from hil.filtering.blocks import Samples
+
+MODEL = load_model("constant-velocity")
+
+
+def ramp(count):
+    return Samples.from_arrays(MODEL, 3.0 * np.arange(count) + np.random.default_rng(0).normal(size=count))
+
+
+def test_a_retune_gives_what_that_tuning_would_have_given_from_the_start():
+    samples, retuned = ramp(900), MODEL.with_noise(50 * MODEL.Q, MODEL.R)
+    history = History(MODEL, FilterBank(MODEL))
+    history.add(samples[:300])
+    history.add(samples[300:600])
+    history.refilter(FilterBank(retuned))
+    history.add(samples[600:])
+    for key, expected in FilterBank(retuned).process(samples).items():
+        assert_array_equal(history.stretch.estimates[key].x, expected.x)
+
+
+def test_a_full_history_keeps_the_latest_leaves_old_snapshots_alone_and_redraws_without_a_false_start():
+    samples, history = ramp(3 * MOST_SAMPLES), History(MODEL, FilterBank(MODEL))
+    history.add(samples[:1000])
+    history.add(samples[1000:2000])
+    early = history.stretch
+    for start in range(2000, len(samples), 7000):
+        history.add(samples[start : start + 7000])
+    assert_array_equal(early.samples.z, samples.z[:2000])
+    assert_array_equal(history.stretch.samples.z, samples.z[-MOST_SAMPLES:])
+    before = history.stretch.estimates["ss"].x
+    history.refilter(FilterBank(MODEL))
+    assert_allclose(history.stretch.estimates["ss"].x[:, 1], before[:, 1], rtol=0.02)
+
+
+@given(st.integers(0, 19_999), st.integers(1, 20_000), st.integers(1, 600), st.sampled_from([-1, 1]))
+def test_one_outlier_beside_a_gap_stays_visible_at_any_zoom(at, reach, bins, sign):
+    t, values, sigma = np.arange(20_000.0), np.zeros(20_000), np.ones(20_000)
+    values[max(0, at - 40) : at + 40], sigma[max(0, at - 40) : at + 40] = np.nan, 100
+    values[at], sigma[at] = sign * 3.01, 1
+    edges = bin_edges(t, at - reach, at + reach / 3, bins)
+    rows = slice(edges[0], edges[-1])
+    envelope = survey(values[rows], edges, sigma[rows])
+    marked = np.append(envelope.outlier_low, envelope.outlier_high)
+    assert marked[np.isfinite(marked)].tolist() == [sign * 3.01]
+
+
+def test_noise_is_entered_as_a_variance_a_sigma_or_a_datasheet_density():
+    model = load_model("constant-velocity", dt=0.01)
+    R = noise_terms(model)[-1]
+    assert R.write(model, Form.SIGMA, 0.5).discrete.R.item() == 0.25
+    # 400 µg/√Hz over the 50 Hz below half the sample rate.
+    for each in (model, load_model(model, R_density=1.0)):
+        assert R.write(each, Form.DENSITY, 400e-6).discrete.R.item() == pytest.approx(400e-6**2 * 50)
+        assert R.write(each, Form.VARIANCE, 3).discrete.R.item() == pytest.approx(3)
+    for bad in (0, -1, np.nan, np.inf):
+        with pytest.raises(InputError, match="R1 must be"):
+            R.write(model, Form.SIGMA, bad)
+
+
+def test_changing_a_variance_keeps_its_correlations():
+    model = load_model(domain="discrete", dt=1, A=0.5, C=[[1], [1]], Q=1, R=[[4, 1], [1, 1]])
+    assert_allclose(noise_terms(model)[1].write(model, Form.VARIANCE, 1e-4).R, [[1e-4, 5e-3], [5e-3, 1]])

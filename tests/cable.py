@@ -1,0 +1,38 @@
+"""A pty behind a symlink, which can be unplugged and plugged in again."""
+
+import os
+import tty
+from pathlib import Path
+
+
+class Cable:
+    def __init__(self, path):
+        self.path = Path(path)
+        self.plug()
+
+    def plug(self):
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        self.path.symlink_to(os.ttyname(self._slave))
+
+    def unplug(self):
+        if self.path.is_symlink():
+            self.path.unlink()
+            os.close(self._master)
+            os.close(self._slave)
+
+    def send(self, data):
+        os.write(self._master, data)
+
+    def received(self):
+        os.set_blocking(self._master, False)
+        try:
+            return os.read(self._master, 4096)
+        except BlockingIOError:
+            return b""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()

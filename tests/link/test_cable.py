@@ -1,0 +1,215 @@
+import contextlib
+import errno
+import socket
+import subprocess
+import threading
+import time
+
+import numpy as np
+import pytest
+import serial
+
+from hil.bench.feed import Feed
+from hil.bench.source import SourceSpec
+from hil.design.model_file import ModelFile
+from hil.errors import LinkError
+from hil.link import baud, discovery
+from hil.link.discovery import PortInfo
+from hil.link.port import Port, PortSettings
+from hil.sim.device import SimulatedDevice
+from hil.wire.frames import encode_frame
+from tests.cable import Cable
+from tests.support import background, hil, hil_json, served, wait_until
+
+WALK = ModelFile.built_in("random-walk")
+
+
+@pytest.fixture
+def cable(tmp_path):
+    with Cable(tmp_path / "ttyACM0") as plugged:
+        yield plugged
+
+
+def pump_until(feed, condition, into=None):
+    def step():
+        for block in feed.pump(0.01):
+            (into if into is not None else []).extend(block.z[:, 0])
+        return condition()
+
+    wait_until(step)
+
+
+@contextlib.contextmanager
+def repeating(cable, data):
+    stop = threading.Event()
+
+    def send():
+        while not stop.wait(0.01):
+            cable.send(data)
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_an_unplug_does_not_end_a_run_nor_join_two_half_lines(cable):
+    with contextlib.closing(Feed(SourceSpec(str(cable.path)), WALK)) as feed:
+        counts, values, before = feed.intake.counts, [], b"\n" + b"11.5\n" * 30 + b"7"
+        cable.send(before)
+        pump_until(feed, lambda: counts.received_bytes == len(before), values)
+        cable.unplug()
+        pump_until(feed, lambda: counts.disconnects, values)
+        cable.plug()
+        pump_until(feed, lambda: any(note.kind == "reconnected" for note in feed.notes), values)
+        cable.send(b"\n" + b"22.5\n" * 30)
+        pump_until(feed, lambda: len(values) >= 60, values)
+        assert values == [11.5] * 30 + [22.5] * 30
+        assert cable.received() == b"", "a board that only prints must never be written to"
+
+
+def test_a_reset_of_the_device_restarts_the_filters(cable):
+    with contextlib.closing(Feed(SourceSpec(str(cable.path)), WALK)) as feed:
+        for seed in (1, 2):
+            device = SimulatedDevice(WALK.model, seed=seed)
+            device.take_samples(50)
+            cable.send(bytes(device.outbox))
+        pump_until(feed, lambda: feed.intake.counts.samples == 100)
+        assert (feed.intake.counts.restarts, feed.intake.counts.lost) == (1, 0)
+
+
+def test_a_board_is_followed_by_its_usb_serial_number_to_a_new_name(tmp_path, monkeypatch):
+    old, new, listed = tmp_path / "ttyACM0", tmp_path / "ttyACM1", {}
+    monkeypatch.setattr(
+        discovery,
+        "available_ports",
+        lambda: [PortInfo(str(path), "", serial, 1, 2, None) for path, serial in listed.items()],
+    )
+    with Cable(old) as first:
+        listed = {old: "ours"}
+        feed = Feed(SourceSpec(str(old)), WALK)
+        listed = {}
+        first.unplug()
+    with contextlib.closing(feed), Cable(old) as stranger, Cable(new) as ours:
+        listed, values = {old: "another", new: "ours"}, []
+        pump_until(feed, lambda: any(note.kind == "reconnected" for note in feed.notes))
+        stranger.send(b"\n" + b"9.5\n" * 30)
+        ours.send(b"\n" + b"1.5\n" * 30)
+        pump_until(feed, lambda: len(values) >= 30, values)
+        assert set(values) == {1.5}
+
+
+def test_a_busy_port_is_named_and_closing_frees_it_at_once(cable):
+    feed = Feed(SourceSpec(str(cable.path)), WALK)
+    outcome = hil("run", "random-walk", cable.path)
+    assert (outcome.status, "is busy" in outcome.err) == (4, True)
+    feed.close()
+    Port(PortSettings(str(cable.path))).close()
+
+
+def test_a_forbidden_port_names_the_group_to_join(cable, monkeypatch):
+    def forbid(port):
+        raise serial.SerialException(errno.EACCES, "could not open port")
+
+    monkeypatch.setattr(serial.Serial, "open", forbid)  # root, which may be running this, is never refused
+    outcome = hil("pull", cable.path)
+    assert (outcome.status, "dialout" in outcome.err) == (4, True)
+
+
+def test_dtr_and_rts_are_set_before_the_port_opens(cable, monkeypatch):
+    seen = []
+
+    def note(port):
+        seen.append((port.dtr, port.rts))
+        raise serial.SerialException("enough")
+
+    monkeypatch.setattr(serial.Serial, "open", note)
+    for flags in ([], ["--no-dtr"], ["--no-rts"]):
+        hil("run", "random-walk", cable.path, *flags)
+    assert seen == [(True, True), (False, True), (True, False)]
+
+
+def test_a_silent_device_is_given_time_for_its_bootloader_then_reported(cable):
+    started = time.monotonic()
+    outcome = hil("run", "random-walk", cable.path, "--set", "dt=0.01", "--json")
+    assert (outcome.status, outcome.json["error"]["kind"]) == (4, "silent")
+    assert time.monotonic() - started > 3
+
+
+def test_another_protocol_version_is_reported(cable):
+    with repeating(cable, encode_frame(b"\x02\x01 something new")):
+        for command in (["run", "random-walk"], ["pull"]):
+            outcome = hil(*command, cable.path)
+            assert (outcome.status, "protocol version 2" in outcome.err) == (4, True)
+
+
+def test_a_wrong_baud_rate_is_recognised(cable):
+    noise = bytes(np.random.default_rng(0).choice([0x80, 0xF8, 0x00, 0xFE, 0x78, 0xE0], 30).tolist())
+    with repeating(cable, noise):
+        outcome = hil("run", "random-walk", cable.path, "--seconds", 1.5)
+    assert (outcome.status, "--baud auto" in outcome.err) == (4, True)
+
+
+def test_the_common_rates_are_tried_until_one_makes_sense(monkeypatch):
+    class Board:  # a pty has no baud rate to get wrong
+        def __init__(self, settings):
+            self.baud = settings.baud
+
+        def set_baud(self, rate):
+            self.baud = rate
+
+        def read(self, timeout):
+            return (b"1.5,2.5\r\n" if self.baud == 57600 else b"\xf8\x80\xfe\n\x98") * 2000
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(baud, "Port", Board)
+    assert baud.find_baud(PortSettings("board")) == 57600
+
+
+def test_a_device_of_other_dimensions_is_refused_by_run_and_push():
+    with served("tilt", "--listen", "127.0.0.1:0") as source:
+        for command in ("run", "push"):
+            outcome = hil(command, "random-walk", source)
+            assert outcome.status == 2
+            assert "2 states, 1 input, 1 output" in outcome.err
+            assert "1 state, 0 inputs, 1 output" in outcome.err
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def is_listening(port):
+    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("accepter", "url"), [("tcp", "socket://{}"), ("telnet(rfc2217),tcp", "rfc2217://{}?ign_set_control")]
+)
+def test_a_remote_bench_behind_a_real_ser2net(tmp_path, accepter, url):
+    port, fast = free_port(), ["--set", "dt=0.002"]
+    source = url.format(f"127.0.0.1:{port}")
+    with served("spring-mass-damper", "--pty", *fast) as pty:
+        (tmp_path / "ser2net.yaml").write_text(
+            f"connection: &bench\n  accepter: {accepter},127.0.0.1,{port}\n"
+            f"  connector: serialdev(nouucplock),{pty},115200n81,local\n  options:\n    kickolduser: true\n"
+        )
+        command = ["/usr/sbin/ser2net", "-n", "-c", tmp_path / "ser2net.yaml", "-P", tmp_path / "pid"]
+        with background(*command, stderr=subprocess.DEVNULL):
+            wait_until(lambda: is_listening(port))
+            found = hil_json("run", "spring-mass-damper", source, "--samples", 500, *fast)
+            assert (found["samples"], found["corrupt"], found["skipped"]) == (500, 0, 0)
+            hil_json("push", "spring-mass-damper", source, "--gain", "[0.25; 0.5]", *fast)
+            assert hil_json("pull", source)["L"] == [[0.25], [0.5]]
+
+
+def test_nothing_at_a_remote_address_is_a_link_failure():
+    with pytest.raises(LinkError, match="server is running"):
+        Port(PortSettings(f"socket://127.0.0.1:{free_port()}"))
