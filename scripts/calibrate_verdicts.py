@@ -1,6 +1,6 @@
 """How often the verdict flags right and wrong tunings, and how often auto-tune's intervals hold the truth.
 
-Seeded, so it prints the tables of docs/tuning.md. It takes a few minutes.
+Seeded, so it prints the tables of docs/tuning.md. It takes about ten minutes.
 """
 
 import argparse
@@ -79,6 +79,8 @@ def main():
     flagged("right, 5% of readings missing", demo, runs(demo, options.windows, missing=0.05))
     for title, (Q, R) in MISTUNINGS.items():
         flagged(title, demo.with_noise(demo.Q * Q, demo.R * R), windows)
+    for title, Q in (("the plant's Q × 3", 3), ("the plant's Q / 3", 1 / 3)):
+        flagged(title, demo, runs(demo.with_noise(demo.Q * Q, demo.R), options.windows))
     for name in OTHERS:
         model = load_model(name)
         flagged(f"right, `{name}`", model, runs(model, options.windows))

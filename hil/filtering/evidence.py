@@ -14,13 +14,13 @@ from hil.filtering.refit import Refit
 LAGS = 20
 
 FALSE_ALARMS = {
-    "ratio_high": 0.015,  # the hardest fault to see, so it gets the most
-    "ratio_low": 0.004,
-    "size": 0.004,
-    "bias": 0.002,
-    "whiteness": 0.002,
-    "tails": 0.002,
-    "tone": 0.001,
+    "ratio_high": 0.013,  # a wrong ratio is the hardest fault to see, so it gets the most
+    "ratio_low": 0.007,
+    "size": 0.003,
+    "bias": 0.001,
+    "whiteness": 0.001,
+    "tails": 0.001,
+    "tone": 0.0005,
 }
 """The chance that each test flags a right model, shared among the outputs. They add up to under 5%."""
 

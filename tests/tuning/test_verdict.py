@@ -113,7 +113,7 @@ def test_the_figures_are_those_of_scipy_and_statsmodels():
     verdict = verdicts(WALK, samples)["tv"]
     (output,) = verdict.outputs
     assert verdict.nis_mean == pytest.approx(np.mean(values**2))
-    assert verdict.nis_interval == pytest.approx(np.array(stats.chi2.interval(0.996, 1000)) / 1000)
+    assert verdict.nis_interval == pytest.approx(np.array(stats.chi2.interval(0.997, 1000)) / 1000)
     assert (output.bias, output.outside_3sigma) == pytest.approx((values.mean(), np.mean(abs(values) > 3)))
     assert output.whiteness_p == pytest.approx(acorr_ljungbox(values, [20]).lb_pvalue.item())
 
