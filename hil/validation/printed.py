@@ -1,5 +1,6 @@
 """Judging firmware from nothing but its measurements and estimates."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from hil.validation.target import Target
 
 _FEWEST_LINES = 30
 _MOST_LINES = 4000
+_WIDER = 5  # times as many lines are used if those leave it open
 _WORK = 250_000  # lines, times the entries of L, times the cost of a step: about a second
 _RUNAWAY = 1e6  # sigmas
 
@@ -67,7 +69,7 @@ def _runaway(printout: Printout) -> Printout | None:
 
 
 def _judge_runaway(target: Target, onset: Printout) -> Findings:
-    recovery, found = _judge_lines(target, onset, any_form=False)
+    recovery, found = _judge_lines(target, onset, most_parameters=-1)
     if not is_exact(recovery) and len(onset) >= _FEWEST_LINES:
         _, found = _judge_lines(target, onset)
     sentence = f"The estimate runs away from the readings, by {onset.astray[-1]:.2g}σ at {onset.t[-1]:.4g} s."
@@ -77,8 +79,7 @@ def _judge_runaway(target: Target, onset: Printout) -> Findings:
 
 def _judge_run(target: Target, printout: Printout) -> Findings:
     """A time-varying filter is correct if it settles to the design, so the start is used only at need."""
-    n, p = target.scale.shape
-    span = int(np.clip(_WORK / ((n * p + 1) * (2 + n**3 / 12)), 300, _MOST_LINES))
+    span = _span(target)
     skipped = min(target.settling, len(printout) // 2)
     settled = _without_starts(printout, skipped)
     recovery, found = _judge_lines(target, _liveliest(settled, span))
@@ -86,14 +87,31 @@ def _judge_run(target: Target, printout: Printout) -> Findings:
     if _fails(found) and skipped < target.settling:
         return _judge_young_run(target, printout[:span], found)
     if not (_fails(found) or _passes(found)):
-        longer = settled if len(settled) > 1.2 * span else printout
-        if len(longer) > 1.05 * len(recovery.fitter.printout):
-            wider, again = _judge_lines(target, _liveliest(longer, 4 * span))
-            if longer is settled or _passes(again) or (is_exact(wider) and not again.only_the_gain):
+        is_long = len(settled) > 1.2 * span
+        longer = _liveliest(settled if is_long else printout, _WIDER * span)
+        growth = len(longer) / len(recovery.fitter.printout)
+        if growth > 1.05 and _might_settle(target, found, growth):
+            wider, again = _judge_lines(target, longer, most_parameters=1 if is_long else math.inf)
+            is_usable = is_long and wider.unexplained <= recovery.unexplained
+            if is_usable or _passes(again) or (is_exact(wider) and not again.only_the_gain):
                 recovery, found = wider, again
     if _passes(found) and len(settled) > len(recovery.fitter.printout):
         return _judge_the_rest(target, settled, recovery, span) or found
     return found
+
+
+def _span(target: Target) -> int:
+    """How many lines every form can be tried on."""
+    n, p = target.scale.shape
+    return int(np.clip(_WORK / ((n * p + 1) * (2 + n**3 / 12)), 300, _MOST_LINES))
+
+
+def _might_settle(target: Target, found: Findings, times_the_lines: float) -> bool:
+    if found.L is None or found.uncertainty is None:
+        return True
+    off = np.abs(found.L - target.design.L) / target.scale
+    margin = found.uncertainty / target.scale / math.sqrt(times_the_lines)
+    return bool(margin.max() < 1.5 * target.tolerance or np.any(off - 2 * margin > target.tolerance))
 
 
 def _judge_young_run(target: Target, printout: Printout, late: Findings) -> Findings:
@@ -139,8 +157,10 @@ def _judge_the_rest(target: Target, printout: Printout, recovery: Recovery, span
     return replace(found, checks=tuple(checks), causes=tuple(causes))
 
 
-def _judge_lines(target: Target, printout: Printout, *, any_form: bool = True) -> tuple[Recovery, Findings]:
-    recovery = recover(target, printout, any_form=any_form)
+def _judge_lines(
+    target: Target, printout: Printout, most_parameters: float = math.inf
+) -> tuple[Recovery, Findings]:
+    recovery = recover(target, printout, most_parameters=most_parameters)
     estimates, cause = judge_following(target, recovery)
     causes, account = [cause] if cause else [], recovery.fit.account
     hidden_units = account.form.name == "free" and not printout.printed.all()
@@ -185,7 +205,9 @@ def _remedy(target: Target, recovery: Recovery) -> str:
     ways = [] if printout.printed[row] else [f"print the estimate of {model.states[row]} too"]
     ways += ["print more digits"] if printout.y_step.any() else []
     room = 0.7 * target.tolerance - recovery.bias[row, column] / target.scale[row, column]
-    if room > 0 and (lines := len(printout) * max(2, (margin[row, column] / room) ** 2)) < 4 * _MOST_LINES:
+    if room > 0 and (lines := len(printout) * max(2, (margin[row, column] / room) ** 2)) < _WIDER * _span(
+        target
+    ):
         ways.append(f"give about {float(f'{lines:.2g}'):,.0f} lines")
     return f"To settle it, {', or '.join([*ways, 'move what is measured more briskly'])}."
 

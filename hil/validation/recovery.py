@@ -62,8 +62,8 @@ class Recovery:
         )
 
 
-def recover(target: Target, printout: Printout, *, any_form: bool = True) -> Recovery:
-    """Without `any_form`, only the gain is in question."""
+def recover(target: Target, printout: Printout, *, most_parameters: float = math.inf) -> Recovery:
+    """Tries the designed form, and each other that has no more than `most_parameters`."""
     fitter = Fitter(target, printout)
     printing = Printing(tuple(np.hstack([printout.u_step, printout.z_step]).any(axis=0).tolist()))
     design = Account(designed_form(target), printing, np.zeros(target.scale.size))
@@ -73,12 +73,19 @@ def recover(target: Target, printout: Printout, *, any_form: bool = True) -> Rec
     best, timing_is_known = plain, True
     x_size = np.sqrt(np.mean(printout.guess**2, axis=0)) + target.sigma
     u_size = np.sqrt(np.mean(printout.u**2, axis=0))
-    for form in other_forms(target, x_size, np.where(u_size > 0, u_size, 1)) if any_form else ():
+    forms = other_forms(target, x_size, np.where(u_size > 0, u_size, 1))
+    tried = [form for form in forms if form.size <= most_parameters]
+    for form in tried:
         rival = _try_form(fitter, form, plain, best)
         if form.name == "timing" and abs(rival.score - plain.score) < _FORM_PRICE:
             timing_is_known = False
         if _beats(rival, best):
             best = rival
+    if best.account.form.name == "free":  # its gain and printing may let a simpler form succeed after all
+        free = best
+        for form in tried[:-1]:
+            rival = _try_form(fitter, form, plain, free)
+            best = rival if _beats(rival, best) else best
 
     stray = 0.0 if best is plain else _stray(fitter, best)
     if best.account.form.name == "free" and stray <= harmless_stray(target) and not printout.printed.all():

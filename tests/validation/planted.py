@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from hil.design.model_file import ModelFile
 from hil.filtering.blocks import Samples
@@ -16,18 +16,25 @@ def built_in(name):
 
 
 def kalman_gain(system):
-    P = linalg.solve_discrete_are(system.A.T, system.C.T, system.Q / system.R.max(), system.R / system.R.max())
+    P = linalg.solve_discrete_are(
+        system.A.T, system.C.T, system.Q / system.R.max(), system.R / system.R.max()
+    )
     return P @ system.C.T @ np.linalg.inv(system.C @ P @ system.C.T + system.R / system.R.max())
 
 
 def continuous_gain(model):
     density = model.R * model.dt
-    return linalg.solve_continuous_are(model.A.T, model.C.T, model.process_noise, density) @ model.C.T @ np.linalg.inv(density)
+    return (
+        linalg.solve_continuous_are(model.A.T, model.C.T, model.process_noise, density)
+        @ model.C.T
+        @ np.linalg.inv(density)
+    )
 
 
 def stepped(model, dt):
-    A, B, *_ = signal.cont2discrete((model.A, np.c_[model.B, model.C.T], model.C, 0 * model.C @ np.c_[model.B, model.C.T]), dt)
-    return {"A": A, "B": B[:, : len(model.inputs)]}
+    n, m = model.B.shape
+    step = linalg.expm(dt * np.block([[model.A, model.B], [np.zeros((m, n + m))]]))
+    return {"A": step[:n, :n], "B": step[:n, n:]}
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,14 @@ class Firmware:
     shown: str = "estimate"
     offset: float = 0.0
     clamp: float = np.inf
+
+    def matrices(self, system):
+        given = (self.A, system.A), (self.B, system.B), (self.L, kalman_gain(system))
+        return [design if own is None else own for own, design in given]
+
+    def is_stable(self, system):
+        A, _, L = self.matrices(system)
+        return np.abs(np.linalg.eigvals(A - L @ system.C @ A)).max() < 1
 
 
 @dataclass(frozen=True)
@@ -69,25 +84,31 @@ class Bench:
     """The sensor gives exactly what is printed."""
 
 
+def signal_sizes(system):
+    """For each input, what moves the estimate about as much as a reading does."""
+    L = kalman_gain(system)
+    return 1 / np.abs(system.B / np.sqrt(np.diag(L @ system.R @ L.T))[:, None]).max(axis=0)
+
+
 def signals(model, count, random, noise=1.0):
     """Inputs that step now and then, and the readings of a plant that follows the model."""
-    system, L = model.discrete, kalman_gain(model.discrete)
+    system = model.discrete
     n, m = system.B.shape
-    correction = np.sqrt(np.diag(L @ system.R @ L.T))
-    size = 1 / np.abs(system.B / correction[:, None]).max(axis=0)
-    u = size * (np.repeat(random.standard_normal((count // 40 + 1, m)), 40, axis=0)[:count] + 0.1 * random.standard_normal((count, m)))
+    levels = np.repeat(random.standard_normal((count // 40 + 1, m)), 40, axis=0)[:count]
+    u = signal_sizes(system) * (levels + 0.1 * random.standard_normal((count, m)))
     drive = u @ system.B.T + random.multivariate_normal(np.zeros(n), system.Q, count, method="eigh")
     x = np.zeros((count, n))
     for k in range(1, count):
         x[k] = system.A @ x[k - 1] + drive[k - 1]
-    return u, x @ system.C.T + u @ system.D.T + noise * random.multivariate_normal(np.zeros(len(L.T)), system.R, count)
+    return u, x @ system.C.T + u @ system.D.T + noise * random.multivariate_normal(
+        np.zeros(len(system.R)), system.R, count
+    )
 
 
 def estimates(model, firmware, u, z, lengths):
     """The firmware's loop, in float32."""
     system, single = model.discrete, np.float32
-    given = (firmware.A, system.A), (firmware.B, system.B), (firmware.L, kalman_gain(system))
-    A, B, L = (single(design if own is None else own) for own, design in given)
+    A, B, L = map(single, firmware.matrices(system))
     C, D, u, z = single(system.C), single(system.D), single(u), single(z + firmware.offset)
     x, out = np.zeros(len(A), single), np.empty((len(z), len(A)))
     P = (firmware.varying or 0) * np.eye(len(A))
@@ -103,7 +124,11 @@ def estimates(model, firmware, u, z, lengths):
             keep = np.eye(len(A)) - L @ seen
             P = keep @ P @ keep.T + L @ system.R @ L.T
         x = (prior + L @ np.where(used, z[k] - C @ prior - D @ u[k], 0)).clip(-firmware.clamp, firmware.clamp)
-        out[k] = A @ x + B @ u[k] if firmware.shown == "prediction" else {"previous": last, "prior": prior}.get(firmware.shown, x)
+        out[k] = (
+            A @ x + B @ u[k]
+            if firmware.shown == "prediction"
+            else {"previous": last, "prior": prior}.get(firmware.shown, x)
+        )
     return out
 
 
@@ -140,6 +165,10 @@ def as_text(model, samples):
     return "".join(",".join(map(str, row)) + "\n" for row in [names, *rows.tolist()])
 
 
+def maps(model, states=slice(None)):
+    return [f"--map=device.{state}=est_{state}" for state in model.states[states]]
+
+
 def faults(model):
     """By label: the cause that should be named first, and the firmware."""
     system, L = model.discrete, kalman_gain(model.discrete)
@@ -147,7 +176,10 @@ def faults(model):
         "A L": ("predictor_gain", Firmware(system.A @ L)),
         "-L": ("negated_gain", Firmware(-L)),
         "continuous gain": ("continuous_gain", Firmware(continuous_gain(model))),
-        "entries swapped": ("swapped_entries", Firmware(L.T.reshape(L.shape) if L.shape[1] > 1 else L[[1, 0, *range(2, len(L))]])),
+        "entries swapped": (
+            "swapped_entries",
+            Firmware(L.T.reshape(L.shape) if L.shape[1] > 1 else L[[1, 0, *range(2, len(L))]]),
+        ),
         "gain for 2 dt": ("wrong_dt", Firmware(kalman_gain(replace(model, dt=2 * model.dt).discrete))),
         "A and B for dt/2": ("wrong_dt", Firmware(**stepped(model, model.dt / 2))),
         "gain for 4 Q": ("other_tuning", Firmware(kalman_gain(replace(system, Q=4 * system.Q)))),
@@ -172,6 +204,7 @@ CORRECT = {label: (Firmware(), bench) for label, bench in BENCHES.items()} | {
     "9 significant digits": (Firmware(), Bench(digits=".9g")),
     "2 decimals, first state, joined late": (Firmware(), Bench(digits=".2f", states=FIRST, joined=700)),
     "2 decimals, 2% lost, no time": (Firmware(), Bench(digits=".2f", lost=0.02)),
+    "2 decimals, 2% lost, timed": (Firmware(), Bench(digits=".2f", lost=0.02, timed=True)),
     "2 decimals, sensor in whole steps": (Firmware(), Bench(digits=".2f", counts=True)),
     "3 decimals, truncated": (Firmware(), Bench(digits=".3f", truncated=True)),
     "time-varying": (Firmware(varying=1.0), Bench(digits=".4f")),
