@@ -8,6 +8,8 @@ import numpy as np
 from hil.arrays import Floats, Integers
 from hil.compiled import compiled
 
+_DRAWN_SINGLY = 3  # samples a bin, up to which each gets its own
+
 
 class Envelope(NamedTuple):
     """An entry for each bin, NaN where it has no such value."""
@@ -26,7 +28,10 @@ def bin_edges(t: Floats, start: float, end: float, bins: int) -> Integers:
     width = (end - start) / bins
     # Fixed in time, not on the screen, so that a scrolling trace does not shimmer.
     edges = np.searchsorted(t, (math.floor(start / width) + np.arange(bins + 2)) * width)
-    return np.unique(np.concatenate(([max(edges[0] - 1, 0)], edges, [min(edges[-1] + 1, len(t))])))
+    first, last = max(edges[0] - 1, 0), min(edges[-1] + 1, len(t))
+    if last - first <= _DRAWN_SINGLY * bins:
+        return np.arange(first, last + 1)
+    return np.unique(np.concatenate(([first], edges, [last])))
 
 
 def survey(values: Floats, edges: Integers, sigma: Floats | None = None) -> Envelope:

@@ -47,7 +47,7 @@ def demo() -> None:
     from hil.design.model_file import ModelFile
     from hil.gui.display import DisplayError
 
-    file, spec = ModelFile.built_in(DEMO_MODEL), SourceSpec("sim://")
+    file, spec = ModelFile.built_in(DEMO_MODEL), SourceSpec("sim://?seed=2")
     try:
         _show((file, DEMO_MODEL), spec, demo=True)
     except DisplayError as error:

@@ -8,6 +8,7 @@ from types import TracebackType
 
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtWidgets
+from pyqtgraph.util.garbage_collector import GarbageCollector
 
 from hil.bench.source import SourceSpec
 from hil.design.model_file import ModelFile
@@ -24,6 +25,7 @@ def open_window(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, me
     QtWidgets.QApplication.setStyle("Fusion")
     window = Window(*(model or memory.model()))
     memory.restore(window)
+    window.collector = GarbageCollector()  # or another thread might be the one to destroy a widget
     window.show()
     if spec:
         window.source.connect_to(spec)

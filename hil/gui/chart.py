@@ -15,6 +15,7 @@ from hil.gui.widgets import Qt
 DASHED, DOTTED, SOLID = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.SolidLine
 
 _AXIS_CHARACTERS = 9
+_BELOW_THE_AXIS = 4  # a row of the plot's own grid
 
 
 class Chart(pg.PlotItem):
@@ -24,7 +25,7 @@ class Chart(pg.PlotItem):
         super().__init__(enableMenu=False, **options)
         self.hideButtons()
         self.title, self._labels = title, {"bottom": bottom, "left": left}
-        self.legend_corner = (-8, 4)
+        self.legend: pg.LegendItem | None = None
         font = QtWidgets.QApplication.font()
         font.setBold(True)
         self.heading = QtWidgets.QGraphicsSimpleTextItem(self)
@@ -42,7 +43,7 @@ class Chart(pg.PlotItem):
         self.restyle()
 
     def restyle(self) -> None:
-        box, shorten = self.getViewBox(), Qt.TextElideMode.ElideMiddle
+        box, shorten = self.getViewBox(), Qt.TextElideMode.ElideRight
         self.heading.setBrush(theme.ink())
         self.heading.setText(
             QtGui.QFontMetrics(self.heading.font()).elidedText(self.title, shorten, int(box.width()))
@@ -57,8 +58,9 @@ class Chart(pg.PlotItem):
 
     def curve(self, x: ArrayLike, y: ArrayLike, key: str, name: str = "", style: Any = SOLID) -> None:
         if name and self.legend is None:
-            look = {"labelTextColor": theme.ink(), "brush": theme.tinted(theme.paper(), 200)}
-            self.addLegend(offset=self.legend_corner, verSpacing=-6, **look)
+            self.legend = pg.LegendItem(labelTextColor=theme.ink(), colCount=2, verSpacing=-8, frame=False)
+            self.legend.mouseDragEvent = lambda event: event.ignore()
+            self.layout.addItem(self.legend, _BELOW_THE_AXIS, 0, 1, 2, Qt.AlignmentFlag.AlignHCenter)
         pen = pg.mkPen(theme.trace_colour(key), width=2 if style == SOLID else 1, style=style)
         values = np.asarray(y, np.float64)
         values = np.where(np.abs(values) < 1e150, values, np.nan)
@@ -76,6 +78,9 @@ class Chart(pg.PlotItem):
 class Sheet(pg.GraphicsLayoutWidget):
     """Rows of charts, or else a sentence on why there are none."""
 
+    restyled = QtCore.Signal()
+    """The theme changed, so curves should be drawn again."""
+
     def __init__(self) -> None:
         super().__init__()
         self.charts: list[Chart] = []
@@ -85,9 +90,10 @@ class Sheet(pg.GraphicsLayoutWidget):
         self.setBackground(theme.paper())
 
     def arrange(self, rows: Sequence[Sequence[Chart]]) -> None:
-        self.ci.clear()
         for chart in self.charts:
-            chart.close()
+            chart.getViewBox().sigResized.disconnect(chart.restyle)
+            chart.getViewBox().close()
+        self.ci.clear()
         self.charts, self.message = [chart for row in rows for chart in row], ""
         for number, row in enumerate(rows):
             line = self.ci.addLayout(number, 0)
@@ -117,3 +123,4 @@ class Sheet(pg.GraphicsLayoutWidget):
             self.setBackground(theme.paper())
             for chart in self.charts:
                 chart.restyle()
+            self.restyled.emit()

@@ -31,7 +31,7 @@ from hil.gui.widgets import (
 )
 from hil.gui.worker import Worker
 
-_DECADES_FOR_LOG = 1.5
+_DECADES_FOR_LOG = 1
 _SAMPLES_FOR_LOG = 3000
 
 
@@ -59,6 +59,7 @@ class ConvergenceTab(QtWidgets.QWidget):
         controls = row(*chosen, STRETCH, label("At measurement"), self.step)
         self.setLayout(column(controls, split((self.sheet, 3), (self.text, 1), vertical=True), margin=5))
         self.sheet.say("Working…")
+        self.sheet.restyled.connect(self._plot)
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         model, continuous, step = asked = (
@@ -115,11 +116,11 @@ def _sampled_charts(model: Model, found: Convergence, i: int, j: int) -> list[Ch
     k, steady, ends = found.k, found.steady, found.k[[0, -1]]
     sawtooth = np.column_stack((sigmas(found.P_prior)[:, i], sigmas(found.P_post)[:, i])).ravel()
     error, gain = _charts(model, i, j, "measurement number", "L", sawtooth)
-    error.curve(np.repeat(k, 2), sawtooth, "tv", "P− and P+, time-varying")
-    error.curve(k, sigmas(found.P_unmeasured)[:, i], "z", "with no measurements")
+    error.curve(np.repeat(k, 2), sawtooth, "tv", "time-varying P− and P+")
+    error.curve(k, sigmas(found.P_unmeasured)[:, i], "z", "no measurements")
     gain.curve(k, found.L[:, i, j], "tv", "L_k")
     if steady and found.P_post_constant is not None:
-        error.curve(k, sigmas(found.P_post_constant)[:, i], "ss", "true P+ with L_ss throughout")
+        error.curve(k, sigmas(found.P_post_constant)[:, i], "ss", "true P+ with L_ss")
         error.curve(ends, [np.sqrt(steady.P_prior[i, i])] * 2, "ink", "limit of P−", DASHED)
         error.curve(ends, [np.sqrt(steady.P_post[i, i])] * 2, "ink", "limit of P+", DOTTED)
         gain.curve(ends, [steady.L[i, j]] * 2, "ss", "L_ss")

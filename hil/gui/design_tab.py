@@ -63,10 +63,11 @@ class DesignTab(QtWidgets.QWidget):
         saver = button("Save model", "Write the model file, with its comments", save)
         left = panel(column(row(label("Model", bold=True), STRETCH, saver), self.editor))
         controls = row(label("Hand-set gain"), self.gain, self.push, label("Output"), self.output)
-        right = panel(column(controls, split((self.sheet, 1), (self.text, 1), vertical=True)))
+        right = panel(column(controls, split((self.sheet, 3), (self.text, 2), vertical=True)))
         self.setLayout(column(split((left, 2), (right, 3)), margin=5))
         session.document.opened.connect(self.gain.clear)
         self.sheet.say("Working…")
+        self.sheet.restyled.connect(self._plot)
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         hand = self._session.document.hand_gain
@@ -119,7 +120,7 @@ def _pole_chart(found: _Found) -> Chart:
     chart = Chart("Poles", "real", "imaginary")
     chart.setAspectLocked(True)
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
-    chart.curve(circle.real, circle.imag, "ink", "unit circle", DOTTED)
+    chart.curve(circle.real, circle.imag, "ink", "Unit circle", DOTTED)
     for key, poles in found.poles.items():
         colour, name, symbol = theme.trace_colour(key), TITLES.get(key, "Plant"), "o" if key == "z" else "x"
         chart.addItem(
@@ -130,19 +131,16 @@ def _pole_chart(found: _Found) -> Chart:
     # At a fast rate they all crowd around 1.
     reach = min(max(1.4 * np.abs(np.concatenate(list(found.poles.values())) - 1).max(), 1e-6), 1e6)
     if reach < 1:
-        chart.setRange(xRange=(1 - reach, 1 + reach / 3), yRange=(-reach, 1.6 * reach))
+        chart.setRange(xRange=(1 - reach, 1 + reach / 3), yRange=(-reach, reach))
     return chart
 
 
 def _response_chart(found: _Found, output: int) -> Chart:
     chart = Chart(f"Response to {found.model.outputs[output]}", "frequency (Hz)", "filtered / measured (dB)")
     chart.setLogMode(x=True)
-    chart.legend_corner = (8, -8)
     for key, response in found.responses.items():
         decibels = 20 * np.log10(np.maximum(np.abs(response.to_outputs[:, output, output]), 1e-15))
         chart.curve(response.hertz, decibels, key, TITLES[key])
         if np.isfinite(hertz := response.bandwidth[output]):
-            chart.curve(
-                [hertz] * 2, [decibels.min(), decibels.max()], key, f"bandwidth {hertz:.3g} Hz", DASHED
-            )
+            chart.curve([hertz] * 2, [decibels.min(), decibels.max()], key, f"{hertz:.3g} Hz", DASHED)
     return chart

@@ -36,6 +36,11 @@ class DiagnosticsTab(QtWidgets.QWidget):
         self.setLayout(
             column(row(label("Output"), self.output, STRETCH, hint), self.sheet, self.table, margin=5)
         )
+        self.sheet.restyled.connect(self._start_afresh)
+
+    def _start_afresh(self) -> None:
+        self.sheet.arrange([])
+        self._drawn = None
 
     def show_snapshot(self, latest: Snapshot) -> None:
         snapshot, stretch = judged_stretch(self._session)

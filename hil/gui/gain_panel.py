@@ -69,7 +69,7 @@ class GainPanel(QtWidgets.QWidget):
         rows = [
             [
                 model.states[i] if len(model.outputs) == 1 else f"{model.states[i]} ← {model.outputs[j]}",
-                *("–" if L is None else f"{L[i, j]:.{10 - 2 * len(gains)}g}" for L in gains.values()),
+                *("–" if L is None else f"{L[i, j]:.{8 - len(gains)}g}" for L in gains.values()),
             ]
             for i, j in np.ndindex(model.C.T.shape)
         ]

@@ -1,4 +1,4 @@
-"""Messages across the top of the window. None is modal, and each may offer its own remedy."""
+"""Messages above the tabs. None is modal, and each may offer its own remedy."""
 
 import contextlib
 from collections.abc import Callable, Iterator

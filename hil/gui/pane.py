@@ -104,7 +104,7 @@ class Pane(Chart):
         axes = {"bottom": _SecondsAxis("bottom")}
         super().__init__(plot.title, "", plot.axis, viewBox=self.box, axisItems=axes)
         self._has_range = False
-        for item in (self.getAxis("left"), self.getAxis("bottom"), self.heading):
+        for item in (self.getAxis("left"), self.getAxis("bottom")):
             item.setCacheMode(QtWidgets.QGraphicsItem.CacheMode.DeviceCoordinateCache)
 
     def draw(self, stretch: Stretch, edges: Integers, hidden: Collection[str]) -> None:

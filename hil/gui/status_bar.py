@@ -18,7 +18,8 @@ _NEWS_MS = 8000
 
 class StatusBar(QtWidgets.QStatusBar):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(sizeGripEnabled=False)
+        self.setContentsMargins(5, 0, 6, 0)
         self._light, self.state, self.news, self.rate, self.samples = (
             label(),
             label(),

@@ -10,6 +10,8 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 Qt = QtCore.Qt
 STRETCH = None
 
+_COLUMN_GAP = 8
+
 
 def label(text: str = "", *, wrap: bool = False, bold: bool = False, faint: bool = False) -> QtWidgets.QLabel:
     widget = QtWidgets.QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
@@ -136,6 +138,7 @@ class Table(QtWidgets.QTableWidget):
                 self.setItem(i, j, QtWidgets.QTableWidgetItem(text))
         for j in range(len(headings) - 1):
             self.resizeColumnToContents(j)
+            self.setColumnWidth(j, self.columnWidth(j) + _COLUMN_GAP)
         if rows_shown:
             body = min(rows_shown, len(cells) - 1) * self.verticalHeader().defaultSectionSize()
             self.setFixedHeight(body + self.horizontalHeader().sizeHint().height() + 2 * self.frameWidth())

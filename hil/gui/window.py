@@ -27,6 +27,7 @@ from hil.gui.tuning_panel import TuningPanel
 from hil.gui.widgets import Qt, add_action, button, column, file_to_open, label, panel, row, split
 from hil.link.recording import is_recording, recorded_model
 
+_ROOMY = QtCore.QSize(1400, 900)
 _FRAME_MS = 15
 _SLOW_SECONDS = 0.15  # text is read, not watched
 
@@ -46,19 +47,22 @@ class Window(QtWidgets.QMainWindow):
         self._last: Snapshot | None = None
         self._slow_due = 0.0
 
-        self.tabs = QtWidgets.QTabWidget()
+        self.tabs = QtWidgets.QTabWidget(documentMode=True)
         for name in ("live", "convergence", "design", "diagnostics", "device", "console"):
             self.tabs.addTab(getattr(self, name), name.capitalize())
-        self.splitter = split((self.tabs, 10), (self.tuning, 1))
+        self.splitter = split((panel(column(session.notices, self.tabs)), 1), (self.tuning, 1))
         self.splitter.setStretchFactor(0, 1)
+        self.splitter.setSizes([1, self.tuning.minimumWidth()])
         top = row(label("Model"), self.models, self.columns, self.source)
         top.insertSpacing(3, 12)
-        layout = column(top, session.notices, self.splitter, margin=5)
+        layout = column(top, self.splitter, margin=5)
         layout.setStretchFactor(self.splitter, 1)
         self.setCentralWidget(panel(layout))
         self.setStatusBar(self.status)
         self._add_menus()
-        self.resize(QtCore.QSize(1360, 860).boundedTo(self.screen().availableSize()))
+        self.resize(_ROOMY.boundedTo(self.screen().availableSize()))
+        if self.size() != _ROOMY:
+            self.setWindowState(Qt.WindowState.WindowMaximized)
         self.live.sheet.setFocus()
 
         session.notices.told.connect(self.status.tell)

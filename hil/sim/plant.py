@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.arrays import Flags, Floats
 from hil.compiled import compiled
@@ -94,9 +95,9 @@ def _square_root(covariance: Floats) -> Floats:
 def _holding_feedback(system: Discrete, horizon: int = 500) -> Floats:
     """A gentle regulator's gain, over a finite horizon so that modes out of the inputs' reach do no harm."""
     A, B = system.A, system.B
-    gain = np.zeros(B.T.shape)
+    gain: NDArray[np.floating] = np.zeros(B.T.shape)
     if not B.any() or np.abs(np.linalg.eigvals(A)).max() < 1 - 1e-9:
-        return gain
+        return np.zeros(B.T.shape)
     seen = system.C.T @ np.linalg.solve(system.R, system.C)
     with np.errstate(all="ignore"):
         cost = seen
@@ -111,7 +112,7 @@ def _holding_feedback(system: Discrete, horizon: int = 500) -> Floats:
                 cost = seen + closed.T @ cost @ closed + gain.T @ price @ gain
         except np.linalg.LinAlgError:
             return np.zeros(B.T.shape)
-    return np.ascontiguousarray(gain) if np.isfinite(gain).all() else np.zeros(B.T.shape)
+    return np.ascontiguousarray(gain, np.float64) if np.isfinite(gain).all() else np.zeros(B.T.shape)
 
 
 @compiled
