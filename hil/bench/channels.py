@@ -103,7 +103,7 @@ class Channels:
 
     def _follow(self, rows: Rows) -> None:
         """Finds the signals again when the columns change."""
-        latest, self._latest = self._latest, replace(rows, values=np.empty((0, 0)), printed=None)
+        latest, self._latest = self._latest, replace(rows, values=rows.values[:3].copy(), printed=None)
         try:
             if latest is None:
                 self._locate(rows)

@@ -64,7 +64,7 @@ def locate(rows: Rows, where: str) -> Formula:
     columns = {}
     for reference in expression.references:
         if (index := find_column(rows, reference)) is None:
-            raise NoSuchColumn(f"There is no column {reference!r}.{_hint(rows, reference)}")
+            raise NoSuchColumn(f"There is no column {reference!r}.")
         columns[reference] = index
     return Formula(columns, expression)
 
@@ -95,7 +95,9 @@ def listing(rows: Rows) -> str:
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     shown = ", ".join(names[:_MOST_LISTED]) + more
     code_page = "" if shown.replace("°", "").isascii() else " If those look garbled, give --encoding."
-    return f"The source's columns are {shown}.{code_page}"
+    whole = rows.names == ("", "") and not np.any(rows.values % 1)
+    comma = " If that is one number with a decimal comma, give --decimal comma." if whole else ""
+    return f"The source's columns are {shown}.{code_page}{comma}"
 
 
 def _loose(name: str) -> str:
@@ -104,9 +106,3 @@ def _loose(name: str) -> str:
 
 def _without_groups(name: str) -> list[str]:
     return [name[dot.end() :] for dot in re.finditer(r"\.(?=[^\W\d])", name)]
-
-
-def _hint(rows: Rows, reference: Reference) -> str:
-    if rows.width == 2 and not any(rows.names[: rows.width]) and isinstance(reference, str):
-        return " If the comma is a decimal one, give --decimal comma."
-    return ""

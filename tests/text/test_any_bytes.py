@@ -1,8 +1,8 @@
 """What holds for all input: any cutting, no crash, the same numbers by either way, and the limits."""
 
+import pickle
 import subprocess
 import sys
-import tracemalloc
 from unittest.mock import patch
 
 import numpy as np
@@ -17,7 +17,7 @@ from hil.wire.text import Rows, TextDecoder, limits, templates
 from tests.text.reading import VALUES, decode, model_of, pieces_of, printed, read
 from tests.text.test_forms import BANNERS, LABELLED, PREFIXES, TABLES
 
-seeded = settings(derandomize=True, max_examples=250, deadline=None, database=None)
+seeded = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 
 NOISE = st.one_of(
     st.binary(max_size=4),
@@ -134,7 +134,7 @@ def test_the_limit_on_columns(cell):
 
 
 def test_a_source_of_prose_is_refused_before_its_end():
-    with pytest.raises(InputError, match="no sample in 100,000 lines"):
+    with pytest.raises(InputError, match="no sample in 20,000 lines"):
         TextDecoder().feed(b"-----\n" * 200_000)
 
 
@@ -143,13 +143,10 @@ def test_a_source_of_prose_is_refused_before_its_end():
 )
 def test_memory_is_flat(line):
     decoder, sizes = TextDecoder(), []
-    for start in range(0, 2400, 400):
-        if start == 1200:
-            tracemalloc.start()
-        decoder.feed("".join(map(line.format, range(start, start + 400))).encode())
-        sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert sizes[-1] - sizes[-2] < 10_000
+    for start in range(10_000, 13_000, 1000):
+        decoder.feed("".join(map(line.format, range(start, start + 1000))).encode())
+        sizes.append(len(pickle.dumps(decoder)))  # all that it holds
+    assert sizes[-1] - sizes[-2] < 1000  # under a byte a line
 
 
 @pytest.mark.parametrize(

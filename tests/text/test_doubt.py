@@ -75,6 +75,8 @@ def test_a_live_board_shows_every_sample_from_its_third_on(form):
     [
         (printed("{c}"), VALUES, [21, 21, -3, 22, 0, 23, 23, 104, 24, 24, 25, 25]),
         (printed("{c},{c}"), VALUES, [21, 21, -3, 22, 0, 23, 23, 104, 24, 24, 25, 25]),
+        ("Höhe (m)\n21,5\n22,5\n23,75\n", [21.5, 22.5, 23.75], [21, 22, 23]),
+        ("21,5\n22\n23,75\n24\n25,5\n", [21.5, 22, 23.75, 24, 25.5], [21, 23, 25]),
         ("Temp: 21,5\nTemp: 22,5\nTemp: 23,5\n", [21.5, 22.5, 23.5], [21, 22, 23]),
         ("1,234\t5\n2,345\t6\n", [1.234, 2.345], [1234, 2345]),
         ("1.000;0,5\n2.000;0,6\n", [1000, 2000], [1, 2]),
@@ -146,6 +148,11 @@ def test_an_odd_cell_is_missing_and_remarked_on(cell):
     assert [(remark.count, cell in remark.reason) for remark in result.remarks] == [(0, True)]
 
 
+def test_a_damaged_first_row_is_not_taken_for_the_header():
+    result = read("t,z,m\nabout 0.5,1,2\n" + printed("{k},{v},3"))
+    assert (result.z.tolist(), result.skipped) == (VALUES, 1)
+
+
 def test_a_dump_of_other_rows_does_not_take_over():
     result = read(printed("{v},{k}") * 3 + "1,2,3\n" * 30 + printed("{v},{k}"), "col(1)")
     assert_array_equal(result.z, VALUES * 4)
@@ -160,3 +167,8 @@ def test_the_samples_take_over_from_a_banner_that_repeats():
 def test_numbered_channels_are_not_taken_for_a_count():
     log = "".join(f"ch{channel}: {100 * channel + turn}\n" for turn in range(2) for channel in range(40))
     assert_array_equal(read(log, "ch7").z, [700, 701])
+
+
+def test_hexadecimal_without_its_0x_is_not_read_as_decimal():
+    with pytest.raises(InputError, match="never gave a number"):
+        read("1,2A\n2,20\n3,30\n4,21\n", "col(2)")

@@ -43,6 +43,8 @@ TABLES = [
     (",{v},{k}", "col(2)"),
     ("{k},,{v}", "col(3)"),
     ("{k}:{v}", "col(2)"),
+    ("12:{v}", "col(2)"),
+    ("12:00,{v}", "col(2)"),
     ("{ms}: {v}", "col(2)"),
     ("{k}/{v}/3.5", "col(2)"),
     ("1,2,{k} | {v},5,6", "col(4)"),
@@ -159,6 +161,10 @@ LABELLED = [
     ("Yaw, Pitch, Roll: {k}, {v}, 3", "Pitch"),
     ("Orientation (x, y, z): {k} {v} 3", "Orientation.y"),
     ("ok T:{v} /200.0 B:{k} /60.0", "col(1)"),
+    ("Temp: {v}°C 70.70°F  Heat index: 20.7°C 69.3°F", "Temp"),
+    ("Temp: {k} *C {v} *F\tHeat index: 20.7 *C 69.3 *F", "Temp (*F)"),
+    ("uptime: 12:{k:02}, mac: 11:22:33:44:55:66, temp: {v}", "temp"),
+    ("Acc (mg) [ {k}, {x:08.2f}, 3 ], Tmp (C) [ 27.4 ]", "Acc (mg)[1]"),
     ("Reading {k}: {v}", "Reading"),
     ("Sample #{k}: temp={v}", "temp"),
     ("temp {v} light {k}", "temp"),
@@ -466,3 +472,14 @@ def test_a_lost_line_does_not_shift_later_rounds():
     z = read(log, model=model_of(("a", "b"))).samples.z
     assert_array_equal(z[-3:], [[9, 9], [10, 10], [11, 11]])
     assert np.isnan(z).sum() == 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["a = {0}\nb = {0}\nc = {0}\n\n", "----\na:{0}\nb:{0}\nc:{0}\n", ">a:{0}:{0}\n>b:{0}:{0}\n>c:{0}:{0}\n"],
+)
+@pytest.mark.parametrize("lost", [0, 1, 2, 3])
+def test_joining_in_the_middle_of_a_round_keeps_each_round_together(form, lost):
+    lines = "".join(map(form.format, range(8))).replace("\n", "\r\n").splitlines(keepends=True)
+    z = read("".join(lines[lost:]), model=model_of(("a", "b", "c")), size=1).samples.z
+    assert_array_equal(z[-7:], [[i] * 3 for i in range(1, 8)])

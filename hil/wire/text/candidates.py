@@ -38,6 +38,8 @@ class Candidate:
     line: Line
     first: bool
     """Nothing shows that the start of this line was received."""
+    after_gap: bool
+    """A blank line or a rule came just before it."""
     reason: str = "before the samples begin"
     """Why it is skipped, unless it turns out to be a sample."""
     forms: list[Form] = field(default_factory=list)
@@ -58,11 +60,16 @@ class Candidate:
         if found := guess(line.body, options):
             separator, self.cells = found
             self.forms.append(TableForm(separator, len(self.cells), line.tag))
-        if separator in " \t" and line.body[0].isalpha() and not records and not options.separator:
+        if (
+            (separator in " \t" or " [" in line.body)
+            and line.body[0].isalpha()
+            and not records
+            and not options.separator
+        ):
             for record in filter(is_evidence, WORDS.read(line, options.decimal)):
                 names = record.names
-                one_each = not any(name.endswith("]") for name in names)
-                if one_each and not _STATE.fullmatch(names[0]) and (separator == " " or len(names) > 1):
+                one_each = "[" in line.body or not any(name.endswith("]") for name in names)
+                if one_each and not _STATE.fullmatch(names[0]) and (separator != "\t" or len(names) > 1):
                     self.forms.append(LabelledForm(WORDS, names))
 
 

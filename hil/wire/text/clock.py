@@ -12,12 +12,14 @@ _DATE = (
 )
 _ZONE = r"(?: ?[AaPp][Mm]\b)?(?:Z| ?(?:UTC|GMT)|[-+]\d\d:?\d\d| \+\d{4})?"
 # Zephyr writes 00:00:01.234,567 and HTerm 14:07:31:100. An RTC sketch leaves out leading zeros.
-_TIME = r"\d{1,4}:[0-5]?\d:[0-6]?\d(?:\.\d{3},\d{3}(?=\])|\.\d{1,9}|[,:]\d{3}(?![\d.,])|,\d{1,9}$)?"
+_FRACTION = r"(?:\.\d{3},\d{3}(?=\])|\.\d{1,9}|[,:]\d{3}(?![\d.,])|,\d{1,9}(?=Z|$|[-+]\d\d:))?"
 
-CLOCK = (
-    rf"(?>{_DATE}(?:(?:T|_|,? +| - )(?:{_TIME}|\d\d?:\d\d){_ZONE}(?:(?<=\d) \d{{4}}(?=\]|$))?)?"
-    rf"|{_TIME}{_ZONE})(?![\d:]\d|\d)"
-)
+_TIME = rf"\d{{1,4}}:[0-5]?\d:[0-6]?\d{_FRACTION}"
+_CTIME = rf"{_WEEKDAY}{_MONTH} +\d\d? {_TIME} \d{{4}}"
+
+_DATE_AND_TIME = rf"{_DATE}(?:(?:T|_|,? +| - )(?:{_TIME}|\d\d?:\d\d){_ZONE})?"
+
+CLOCK = rf"(?a:(?>{_CTIME}|{_DATE_AND_TIME}|{_TIME}{_ZONE})(?!:?\d))"
 """A date, a time of day or both. It has no groups."""
 
 WHOLE_CLOCK = re.compile(rf"(?:{CLOCK}|\d\d:[0-5]\d[.,]\d{{1,6}}|\d\d?:\d\d ?[AP]M)\]?", re.ASCII)

@@ -47,7 +47,7 @@ def lost_its_start(first: str, later: Sequence[str]) -> bool:
         return False
     if first[:1] in ("", ".", ","):
         return True
-    if not first.isdigit():
+    if not (first.isascii() and first.isdigit()):
         return re.match(r"0[0-9]", first) is not None and not any(re.match(r"0[0-9]", cell) for cell in later)
     if len(first) > 1 and first[0] == "0":
         return not any(len(cell) == len(first) for cell in later)

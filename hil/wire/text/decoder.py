@@ -34,6 +34,7 @@ class TextDecoder:
         self._layout: Layout | None = None
         self._former: Layout | None = None
         self._first = True
+        self._after_gap = False
         self._after_break = False
         self._recent = b""
 
@@ -86,6 +87,7 @@ class TextDecoder:
             if self._layout and not self._first:
                 count, at = self._layout.take_run(block, at)
                 if count:
+                    self._after_gap = False
                     self._confirm()
                     continue
             end = block.find(b"\n", at)
@@ -93,11 +95,12 @@ class TextDecoder:
                 self._read_line(block[at:end])
                 at = end + 1
             elif blank := _BLANK_LINES.match(block, at):
-                self._first = False
+                self._first, self._after_gap = False, self._after_gap or blank.end() > at
                 at = blank.end()
 
     def _read_line(self, raw: bytes) -> None:
         line, first, self._first = read_line(raw), self._first, False
+        after_gap, self._after_gap = self._after_gap, not line.body
         if line.fault:
             self._output.skip(line.text, line.fault)
         elif not line.body:
@@ -106,7 +109,7 @@ class TextDecoder:
             options = self._survey.options
             self._survey.options = replace(options, separator=options.separator or hint[1])
         else:
-            self._place(Candidate(raw, line, first))
+            self._place(Candidate(raw, line, first, after_gap))
         if not self._output.rows and self._output.skipped > MAX_LINES_BEFORE_SAMPLE:
             raise InputError(f"There is no sample in {MAX_LINES_BEFORE_SAMPLE:,} lines. {self.diagnosis()}")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hil.wire.text.cells import UNITS, Kind, classify
 from hil.wire.text.clock import CLOCK
-from hil.wire.text.separators import MIXED, split
+from hil.wire.text.separators import split
 
 _LEAD = re.compile(rf"(?:#+|//|%(?= )) *|{CLOCK}[ \t,;]+|(?i:columns|format|header|fields): *(?=.*[,;\t])")
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]{1,20}[)\]])?')
@@ -46,7 +46,7 @@ def read_header(body: str, separator: str, kinds: list[Kind | None]) -> Header |
     """The names for columns of these kinds; None among them is a column that has been empty so far."""
     found = [
         header
-        for other in dict.fromkeys((separator, ",", ";", "\t", "|", "  ", " ", MIXED))
+        for other in dict.fromkeys((separator, ",", ";", "\t", "|", "  ", " "))
         if (
             header := _lined_up(names_in(body, other), kinds, same=other == separator, spaced=other.isspace())
         )

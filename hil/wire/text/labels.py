@@ -11,8 +11,9 @@ from hil.wire.text.values import OPENING, doubtful_pair, read_values
 LONGEST_LABEL = 80
 
 _CLOCK = r"(?<![\d.:])\d{1,4}:[0-5]?\d:[0-6]?\d(?::\d{3})?(?:[.\d]{0,10}[-+]\d\d:\d\d)?"
+_SHORT_CLOCK = r"(?:(?<=[:=])|(?<=[:=] ))\d\d?:[0-5]\d(?![\d:.])"
 _ADDRESS = r"\b(?:[0-9A-Fa-f]{2}:){5}[0-9A-Fa-f]{2}\b"
-_DELIMITER = re.compile(rf"{_ADDRESS}|{_CLOCK}|(:=|=>|[:=])")
+_DELIMITER = re.compile(rf"{_ADDRESS}|{_CLOCK}|{_SHORT_CLOCK}|(:=|=>|[:=])")
 _BETWEEN_FIELDS = re.compile(r"(?:[,;|&\t]|  | - | / )(?![^(]{0,40}\))")
 _AROUND_LABEL = " \t,;|&\"'{}<>*/"
 _AXIS = re.compile(r"(.*\w)[ _]([Xx])")
@@ -64,6 +65,8 @@ class LabelledLine:
             cells, rest = self._values(piece, last=following is None)
             if cells:
                 self._add(label, cells)
+            elif following and piece.isdigit():
+                return None  # name:1000:21.5 is no label but what is left of Teleplot
             elif following is None:
                 self._add(label, [_WORDS if piece.strip(_AROUND_LABEL) else EMPTY])
                 rest = ""
@@ -121,7 +124,11 @@ class LabelledLine:
         if names is None:
             if self._names:
                 label = _BETWEEN_FIELDS.split(label)[-1].strip(_AROUND_LABEL)
-            names = [label] if len(cells) == 1 else [f"{label}[{i}]" for i in range(len(cells))]
+            units = [unit for _, _, unit in cells]
+            if len(cells) == 1 or (all(units) and len(set(units)) == len(units)):  # 21.5°C 70.7°F
+                names = [label, *(f"{label} ({unit})" for unit in units[1:])]
+            else:
+                names = [f"{label}[{i}]" for i in range(len(cells))]
         self._names += [self._qualified(name, self._group) for name in names]
         self._cells += cells
 

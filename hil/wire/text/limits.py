@@ -5,5 +5,7 @@ MAX_LINE_BYTES = 1 << 16
 MAX_UNBROKEN_BYTES = 1 << 20
 """A source that goes further without a line end is refused."""
 MAX_COLUMNS = 1024
-MAX_LINES_BEFORE_SAMPLE = 100_000
-MAX_BYTES_BEFORE_SAMPLE = 1 << 24
+MAX_LATE_LABELS = 128
+"""New labels after the first samples. Beyond this they are messages with a count in them, or noise."""
+MAX_LINES_BEFORE_SAMPLE = 20_000
+MAX_BYTES_BEFORE_SAMPLE = 1 << 21

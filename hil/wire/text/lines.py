@@ -34,6 +34,7 @@ class LineSplitter:
         self._opening: bytes | None = b""
         self._transcoder: codecs.IncrementalDecoder | None = None
         self._partial = bytearray()
+        self._after_return = False
         self.any_line_end = False
 
     def feed(self, data: bytes, *, last: bool = False) -> bytes:
@@ -47,6 +48,8 @@ class LineSplitter:
                 self._transcoder = codecs.getincrementaldecoder(encoding)("replace")
         if self._transcoder:
             data = self._transcode(self._transcoder, data)
+        if data:  # a CR LF that was cut in two is still one line end
+            data, self._after_return = data.removeprefix(b"\n" * self._after_return), data.endswith(b"\r")
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if self.any_line_end and not self._partial:

@@ -42,8 +42,9 @@ _PREFIXES = tuple(
         # The ESP32 Arduino core, ESPHome
         r"\[[EWIDV]\]\[[^\]]{1,80}\]:? ?(?:\w+\(\): )?",
         rf"\[ ?{_LEVEL} *\]:? ?",
-        # Python's and MicroPython's logging, Zephyr's minimal mode
-        r"(?:DEBUG|INFO)(?::(?:root:|__main__:|[\w.]+:(?![ \d.-]))? ?| +)|[ID]: (?=(?!nan|inf|ovf)[A-Za-z]{2})",
+        # Python's and MicroPython's logging, then Zephyr's minimal mode
+        r"(?:DEBUG|INFO)(?::(?:root:|__main__:|[\w.]+:(?![ \d.-]))? ?| +)",
+        r"[ID]: (?=(?!nan|inf|ovf)[A-Za-z]{2})",
         # A module's name in brackets
         r"\[(?P<tag>(?!(?i:nan|inf|ovf)\])[A-Za-z]\w{0,30})\]:? ?(?=[^,;\[])",
         # SEGGER RTT, the Zephyr shell
@@ -53,7 +54,7 @@ _PREFIXES = tuple(
     )
 )
 _MAY_HAVE_PREFIX = re.compile(r"[\[<]|[EWIDV](?: \(|: )|DEBUG|INFO|\d\d> |\w+:~|.{0,32}?\d:\d\d?:\d")
-_SENTENCE = re.compile(r"\$(?P<tag>[A-Z]{2,8})(?=,)(?P<rest>.*?)(?:\*[0-9A-Fa-f]{2})?")
+_SENTENCE = re.compile(r"\$(?P<tag>[A-Z][A-Z0-9]{0,7})(?=,)(?P<rest>.*?)(?:\*[0-9A-Fa-f]{2})?")
 
 _BANNER = re.compile(
     # Terminals

@@ -1,5 +1,6 @@
 """A source whose lines name their values. A sample is one line, or one round of several."""
 
+import re
 from collections.abc import Sequence
 from math import nan
 from typing import NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 from hil.errors import InputError
 from hil.wire.text.cells import Kind, Numbers, classify, same_unit
 from hil.wire.text.clock import Calendar
+from hil.wire.text.commas import in_doubt
 from hil.wire.text.events import TextOptions
 from hil.wire.text.labels import Record
-from hil.wire.text.limits import MAX_COLUMNS
+from hil.wire.text.limits import MAX_COLUMNS, MAX_LATE_LABELS
 from hil.wire.text.output import Columns, Output
 from hil.wire.text.prefixes import Line
 from hil.wire.text.styles import WORDS, Style
@@ -20,6 +22,7 @@ from hil.wire.text.templates import Reading, Templates
 Names = tuple[str, ...]
 
 _MOST_SHAPES = 4096
+_SUFFIX = re.compile(r"#2$|\[0\]$")
 
 
 class _Shape(NamedTuple):
@@ -52,6 +55,7 @@ class Records:
         self._asides: dict[Names, str] = {}
         self._units: dict[int, str] = {}
         self._calendars: dict[int, Calendar] = {}
+        self._most_columns = MAX_COLUMNS
         self._row: dict[int, float] = {}
         self._row_rank = -1
         self._row_stamp = nan
@@ -64,6 +68,7 @@ class Records:
         fullest = max((names for names in order if set(names) >= set(regular[0])), key=len)
         if not all(map(self._shape, (fullest, *regular, *order))):
             raise InputError(f"The source has more labels than the limit of {MAX_COLUMNS:,}. Print fewer.")
+        self._most_columns = min(MAX_COLUMNS, len(self.names) + MAX_LATE_LABELS)
         awaited = [names for names in order[leader:] if not set(names) > set(regular[0])]
         self._awaited = frozenset(self._positions[name] for names in awaited for name in names)
 
@@ -81,7 +86,8 @@ class Records:
                 return reason
             shape = self._shape(record.names)
             if shape is None:
-                return f"more than {MAX_COLUMNS:,} different labels"
+                return "too many different labels"
+            self._asides.setdefault(record.names, record.aside)
             values = self._values(record, shape)
             stamp = self._output.stamp(record.stamp or line.stamp)
             self._add(shape, values, stamp)
@@ -156,7 +162,7 @@ class Records:
         if shape := self._shapes.get(names):
             return shape
         new = tuple(name for name in names if name not in self._positions)
-        if len(self._positions) + len(new) > MAX_COLUMNS or len(self._shapes) >= _MOST_SHAPES:
+        if len(self._positions) + len(new) > self._most_columns or len(self._shapes) >= _MOST_SHAPES:
             return None
         self._positions.update({name: i for i, name in enumerate(new, len(self._positions))})
         self._columns = self._columns._replace(names=self.names + new)
@@ -175,10 +181,7 @@ class Records:
     def _misfit(self, record: Record, first: bool) -> str | None:
         names = record.names
         if record.doubt and names in self._regular:
-            raise InputError(
-                f"{record.doubt} could be one number with a decimal comma or two whole numbers. "
-                "Say which with --decimal comma or --decimal point."
-            )
+            raise in_doubt(record.doubt)
         if names not in self._regular:
             if (first or names not in self._shapes) and is_damaged(names, self._regular, first=first):
                 return "cut off or run together"
@@ -188,11 +191,8 @@ class Records:
                 return "no values"
             if record.doubt or any(self._numbers.doubts(text) for _, text, _ in record.cells):
                 return "a comma that may or may not be decimal; --decimal settles it"
-        usual = self._asides.get(names, "" if names in self._regular else record.aside)
-        if record.aside != usual and " " in record.aside and names in self._asides:
+        if " " in record.aside and record.aside != self._asides.get(names, record.aside):
             return "a message that starts like a sample"
-        if len(self._asides) < _MOST_SHAPES:
-            self._asides.setdefault(names, record.aside)
         for name, (kind, _, unit) in zip(names, record.cells, strict=True):
             known = self._units.get(self._positions.get(name, -1), unit)
             if kind is Kind.NUMBER and not same_unit(known, unit):
@@ -225,15 +225,19 @@ def is_evidence(record: Record) -> bool:
 
 
 def is_damaged(names: Names, regular: Sequence[Names], *, first: bool) -> bool:
-    """Whether a line is the tail of a regular one, has noise before it, or is two run together."""
+    """Whether an irregular line is part of a regular one, has noise before it, or is two run together."""
     for whole in regular:
-        if any(name.removesuffix("#2") in whole and name not in whole for name in names):
+        if any(name not in whole and _SUFFIX.sub("", name) in whole for name in names):
             return True
-        if first and names[0] == "#1" and whole[0] != "#1":
+        if names[-1].endswith("]") and names == whole[: len(names)]:
             return True
+        if first and not set(names) > set(whole):
+            ours, theirs = (last.rpartition(".")[2] for last in (names[-1], whole[-1]))
+            if names[0] == "#1" != whole[0] or theirs.endswith(ours) or ours.endswith(f" {theirs}"):
+                return True
         if len(names) <= len(whole) and whole[len(whole) - len(names) + 1 :] == names[1:]:
             name, expected = names[0], whole[-len(names)]
-            noise = name.endswith(expected) and name != expected and not name.isascii()
-            if noise or (expected.endswith(name) and (first or (len(names) > 1 and name != expected))):
+            noise = name.endswith(expected) and not name.removesuffix(expected).isascii()
+            if noise or (expected.endswith(name) and len(names) > 1 and name != expected):
                 return True
     return False

@@ -11,12 +11,17 @@ from hil.compiled import compiled, inlined
 Bytes = NDArray[np.uint8]
 
 END = -1
-"""Ends a program. Below it, -2 - N reads a number into column N; above it is a byte to be matched."""
+"""Ends a program. Above it is a byte to be matched; below it, a value to be read."""
 
 _MOST_DIGITS = 19
 _WIDEST_EXPONENT = 100
-_SPACE, _PLUS, _MINUS, _ZERO, _NINE, _A, _E, _N = b" +-09aen"
+_NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _COLON, _ZERO, _NINE, _A, _E, _N = b"\n +-.:09aen"
 _LOWER_CASE = 0x20
+
+
+def read_into(column: int, *, clock: bool) -> int:
+    """The step that reads a number into a column, or adds a time of day to the date that is there."""
+    return END - 1 - (2 * column + clock)
 
 
 def _power_of_ten(exponent: int) -> tuple[float, float]:
@@ -83,6 +88,25 @@ def _number(data: Bytes, at: int, mark: int) -> tuple[float, int]:
     return (-value if negative else value), (at if value >= 0 else -1)
 
 
+@inlined
+def _time_of_day(data: Bytes, at: int, midnight: float) -> tuple[float, int]:
+    """14:07:31 or 14:07:31.100, and where it ends; -1 if there is none."""
+    whole = 0
+    for part in range(3):
+        if not (_ZERO <= data[at] <= (_ZERO + 5 if part else _NINE) and _ZERO <= data[at + 1] <= _NINE):
+            return 0.0, -1
+        whole = 60 * whole + 10 * int(data[at] - _ZERO) + int(data[at + 1] - _ZERO)
+        if part < 2 and data[at + 2] != _COLON:
+            return 0.0, -1
+        at += 3 if part < 2 else 2
+    digits, scale = 0, 1
+    if data[at] == _POINT and _ZERO <= data[at + 1] <= _NINE:
+        at += 1
+        while _ZERO <= data[at] <= _NINE and scale < 10**9:
+            digits, scale, at = 10 * digits + int(data[at] - _ZERO), 10 * scale, at + 1
+    return (midnight + whole) + digits / scale, at
+
+
 @compiled
 def scan(
     data: Bytes, at: int, programs: Integers, constants: Floats, mark: int, values: Floats, matched: Integers
@@ -90,7 +114,7 @@ def scan(
     """Reads lines into `values` while one of the programs fits. Gives their count and where they end."""
     count = program = 0
     while at < len(data) and count < len(values):
-        if data[at] == 10:
+        if data[at] == _NEWLINE:
             at += 1
             continue
         end = -1
@@ -100,10 +124,13 @@ def scan(
             end, step = at, 0
             while end >= 0 and programs[program, step] != END:
                 code = programs[program, step]
-                if code < END:
-                    values[count, -2 - code], end = _number(data, end, mark)
-                else:
+                column, is_clock = divmod(END - 1 - code, 2)
+                if code > END:
                     end = end + 1 if data[end] == code else -1
+                elif is_clock:
+                    values[count, column], end = _time_of_day(data, end, values[count, column])
+                else:
+                    values[count, column], end = _number(data, end, mark)
                 step += 1
             if end >= 0:
                 break

@@ -64,12 +64,13 @@ def guess(body: str, options: TextOptions) -> tuple[str, list[Cell]] | None:
         best = cut(options.separator)
     else:
         whole = cut(";")
-        if len(whole[1]) == 1 and _is_value(whole[1][0]) and ("," not in body or options.decimal == ","):
+        if len(whole[1]) == 1 and holds_value(whole[1]) and ("," not in body or options.decimal == ","):
             return (";" if options.decimal == "," else ","), whole[1]
         present = [separator for separator in _USUAL if separator in body] or [","]
         best = min(map(cut, present), key=lambda found: _badness(found[1]))
         if _badness(best[1])[0]:
-            others = map(cut, (MIXED, *(separator for separator in _UNUSUAL if separator in body)))
+            unusual = [separator for separator in _UNUSUAL if separator in body and "," not in body]
+            others = map(cut, (MIXED, *unusual))
             best = next((found for found in others if all(map(_is_value, found[1]))), best)
     return best if holds_value(best[1]) else None
 

@@ -33,10 +33,13 @@ class Style(NamedTuple):
 
 
 _VALUE = r"(?=[-+]?\.?\d|(?:nan|ovf|inf)\b)"
+_LIST = r"(?<=[\w)]) (?=\[ *[-+]?\d)"
 _KEY = r"^([^\W\d][\w ./]{0,40}?) {0,9}"
 
 LABELLED = Style(re.compile(""), "")
-WORDS = Style(re.compile(rf"(?:(?<=[^\W\d]|[)\]])[ \t]+|(?<=\b[A-Z])|(?<=[a-z]\d)[ \t]+){_VALUE}"), ": ")
+WORDS = Style(
+    re.compile(rf"(?:(?<=[^\W\d]|[)\]])[ \t]+|(?<=\b[A-Z])|(?<=[a-z]\d)[ \t]+){_VALUE}|{_LIST}"), ": "
+)
 """`temp 21.5 light 7` and `X1.5 Y2`."""
 KEYED = Style(re.compile(rf"{_KEY}[;\t| ] *{_VALUE}"), r"\1: ")
 """`IMU;1;2;3` taking turns with `MAG;4;5;6`."""

@@ -103,6 +103,8 @@ class Survey:
         table = Table(self._layouts, self._output, self.options, form.separator, form.tag, examples, header)
         if table.doubts(examples) and not last and len(rows) < _REPEATS_IN_DOUBT:
             return None
+        if not header and (first := lines.index(rows[0])):
+            table.commas.see_title(lines[first - 1].line.body, [row.line.body for row in rows])
         start = lines.index(title) if title else 0
         for candidate in lines[:start]:
             self._skip(candidate)
@@ -135,6 +137,10 @@ class Survey:
             self.release()
             return None
         start = _first_sample(lines, found, regular)
+        if opener := _opener_of_round(lines[start:], found, regular):
+            start = lines.index(opener)
+            leader = regular.index(found[opener].names)
+            regular = regular[leader:] + regular[:leader]
         opening = [
             found[candidate]
             for candidate in lines[start:]
@@ -155,7 +161,7 @@ def _find_header(
     kinds = column_kinds([row.cells for row in rows])
     end = lines.index(rows[0])
     titles = [(title, 0) for title in lines[:end][-_MOST_TITLES:]]
-    if len(rows) > 1 and rows[0].cells[0][0] is Kind.TEXT and kinds[0] in (Kind.NUMBER, Kind.CLOCK):
+    if kinds[0] is not Kind.TEXT and all(kind is Kind.TEXT or unit for kind, _, unit in rows[0].cells):
         titles.append((rows[0], 2))  # time,5V,12V
     if len(rows) > 1 and rows[0].first:  # the tail of a row, then a reset
         titles += [(title, 3) for title in lines[end + 1 : lines.index(rows[1])][-_MOST_TITLES:]]
@@ -176,3 +182,21 @@ def _first_sample(
     while start and lines[start - 1] in found:
         start -= 1
     return start
+
+
+def _opener_of_round(
+    lines: list[Candidate], found: dict[Candidate, Record], regular: list[tuple[str, ...]]
+) -> Candidate | None:
+    """Where the first whole round begins, if the source was joined in the middle of one.
+
+    Only a blank line or a new stamp before one and the same line of each round can show that.
+    """
+    turns = [line for line in lines if line in found and found[line].names in regular]
+    stamps = [found[line].stamp for line in turns]
+    steps = zip(turns[1:], stamps[1:], stamps, strict=False)
+    opens = [(line, line.after_gap or stamp != before) for line, stamp, before in steps]
+    openers = {found[line].names for line, new in opens if new}
+    others = {found[line].names for line, new in opens if not new}
+    if len(openers) != 1 or openers & others or regular[0] in openers or turns[0].after_gap:
+        return None
+    return next(line for line, new in opens if new)

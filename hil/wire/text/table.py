@@ -8,6 +8,7 @@ from math import isnan, nan
 from hil.errors import InputError
 from hil.wire.text.cells import Cell, Kind, Numbers, classify, same_unit
 from hil.wire.text.clock import Calendar
+from hil.wire.text.commas import CommaWatch
 from hil.wire.text.cuts import lost_its_start
 from hil.wire.text.events import TextOptions
 from hil.wire.text.headers import Header, read_header
@@ -17,9 +18,6 @@ from hil.wire.text.prefixes import Line
 from hil.wire.text.separators import holds_value, split
 from hil.wire.text.templates import Reading, Templates
 
-_WATCHED_ROWS = 200
-_SPLIT_DECIMALS = re.compile(r"-?[0-9]+,[0-9]+(?:,-?[0-9]+,[0-9]+)*")
-
 
 def column_kinds(rows: Sequence[Sequence[Cell]]) -> list[Kind | None]:
     """What each column mostly holds; None if it is empty in every row."""
@@ -28,6 +26,13 @@ def column_kinds(rows: Sequence[Sequence[Cell]]) -> list[Kind | None]:
         seen = Counter(kind for kind, text, _ in column if text)
         kinds.append(max((Kind.NUMBER, Kind.CLOCK, Kind.TEXT), key=seen.__getitem__) if seen else None)
     return kinds
+
+
+def _is_bare_hex(column: Sequence[Cell]) -> bool:
+    hexadecimal = all(
+        re.fullmatch(r"[0-9A-F]*[0-9][0-9A-F]*|[A-F]{2}", (text + unit).upper()) for _, text, unit in column
+    )
+    return hexadecimal and len({(kind, unit) for kind, _, unit in column}) > 1
 
 
 class Table:
@@ -60,10 +65,12 @@ class Table:
         for i, column in enumerate(zip(*examples, strict=True)):
             for unit, _ in Counter(unit for kind, _, unit in column if kind is Kind.NUMBER).most_common(1):
                 self._units[i] = unit
+            if _is_bare_hex(column):
+                self._units[i] = "hexadecimal"  # so that its 10 is not read as ten
         self._calendars: dict[int, Calendar] = {}
         self._remarked: set[int] = set()
-        unsettled = separator == "," and not options.separator and not options.decimal
-        self._fraction_lengths: set[tuple[int, ...]] | None = set() if unsettled else None
+        unsettled = separator == "," and not (options.separator or options.decimal)
+        self.commas = CommaWatch(active=unsettled and len(self._header) < self._cells)
         self._templates = Templates(self._reading)
 
     @property
@@ -80,13 +87,13 @@ class Table:
             return "another kind of message than the samples"
         cells = self._cells_of(line)
         if not holds_value(cells):
-            return None if self._is_header(line) else "no values"
+            return None if self._is_header(line) else "no values, or another separator than the rows"
         if reason := self._misfit(cells):
+            self.commas.see_misfit(line.body)
             return None if self._header and self._is_header(line) else reason
         if first and not self._header and not line.stamp and lost_its_start(cells[0][1], self._first_cells):
             return "cut off at the start"
-        if self._fraction_lengths is not None:
-            self._watch_for_decimal_commas(line.body)
+        self.commas.see_row(line.body)
         width = len(self.names)
         if any(text for _, text, _ in cells[width : self._cells]):
             self._resize(width := self._cells)
@@ -136,8 +143,10 @@ class Table:
             numbers += kind is Kind.NUMBER or kind is Kind.CLOCK
             words += kind is Kind.TEXT and usual is not Kind.TEXT and usual is not None
         kind, text, _ = cells[0]
-        if self._kinds[0] is Kind.TEXT:
-            message = re.search(r"[:=] *[-+]?\d", text) and not re.search(r"[:=]", self._first_cells[0])
+        if self._kinds[0] in (Kind.TEXT, None):
+            message = re.search(r"[:=] *[-+]?\d", text) and not any(
+                re.search(r"[:=]", cell) for cell in self._first_cells
+            )
         else:
             stands_in = kind is Kind.FAILURE and (text.lower() != "error" or text.isupper())
             message = kind is Kind.TEXT or (
@@ -156,7 +165,7 @@ class Table:
             value = (self._calendars.get(column) or self._calendars.setdefault(column, Calendar())).seconds(
                 text
             )
-        elif kind is not Kind.TEXT or self._kinds[column] is Kind.TEXT:
+        elif kind in (Kind.MISSING, Kind.FAILURE) or self._kinds[column] is Kind.TEXT:
             return nan
         if isnan(value) and column not in self._remarked:
             self._remarked.add(column)
@@ -192,18 +201,3 @@ class Table:
         self._columns = Columns(
             self._columns.form, (*self._header, *[""] * width)[:width], clocks, width < self._cells
         )
-
-    def _watch_for_decimal_commas(self, body: str) -> None:
-        """`21,50` passes for two whole numbers until the second starts with a zero, as in `22,05`."""
-        assert self._fraction_lengths is not None
-        body = body.rstrip(";")
-        fractions = body.split(",")[1::2]
-        self._fraction_lengths.add(tuple(map(len, fractions)))
-        named = len(self._header) >= self._cells
-        if named or self.rows > _WATCHED_ROWS or not _SPLIT_DECIMALS.fullmatch(body):
-            self._fraction_lengths = None
-        elif len(self._fraction_lengths) == 1 and any(len(part) > 1 and part[0] == "0" for part in fractions):
-            raise InputError(
-                f"The commas in {body[:60]!r} could be decimal commas or could separate whole numbers. "
-                "Say which with --decimal comma or --decimal point."
-            )

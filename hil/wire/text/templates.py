@@ -12,6 +12,7 @@ import numpy as np
 
 from hil.arrays import Floats, Integers
 from hil.wire.text.cells import Cell, Kind
+from hil.wire.text.clock import Calendar
 from hil.wire.text.lines import past_padding
 from hil.wire.text.prefixes import Line, read_line
 
@@ -21,8 +22,11 @@ LINES_BEFORE_LEARNING = 500
 _MOST_TEMPLATES = 16
 _LONGEST_LINE = 4096
 _BLOCK_VALUES = 1 << 16
-_PROBE = "7771"
-_NUMBERS = {mark: re.compile(rb"[-+]?\d+(?:[%b]\d+)?(?:[eE][-+]?\d+)?" % mark.encode()) for mark in ".,"}
+_OTHER_NUMBER, _OTHER_TIME = "7771", "11:22:33.5"
+_TIME = rb"(?P<time>(?<!\d)\d\d:[0-5]\d:[0-5]\d(?:\.\d{1,9})?(?![\d:]| ?[AaPp][Mm]))"
+_TOKENS = {
+    mark: re.compile(rb"%b|[-+]?\d+(?:[%b]\d+)?(?:[eE][-+]?\d+)?" % (_TIME, mark.encode())) for mark in ".,"
+}
 _PADDED = re.compile(rb"(?:^|(?<=[,;:=|\t ])) +$")
 
 _Shape = TypeVar("_Shape", bound=Hashable)
@@ -63,8 +67,8 @@ class Templates(Generic[_Shape]):
         self._credit -= 1
         self._mark = mark
         reading = self._read(line)
-        if reading and all(kind is not Kind.CLOCK for kind, _, _ in reading[1]):
-            self._learn(raw, reading, [*columns, len(row) - 1], row)
+        if reading:
+            self._learn(raw, reading, [*columns, len(row) - 1], list(row))
 
     def scan(self, block: bytes, at: int) -> tuple[Floats, Integers, int]:
         """The values of the lines that fit from `at` on, the template of each, and where they end."""
@@ -74,18 +78,30 @@ class Templates(Generic[_Shape]):
         return self._values[:count], self._matched[:count], end
 
     def _learn(self, raw: bytes, reading: Reading[_Shape], columns: list[int], row: list[float]) -> None:
-        from hil.wire.text.scanner import END, scan  # numba is slow to import
+        from hil.wire.text.scanner import END, read_into, scan  # numba is slow to import
 
         program: list[int] = []
         done = 0
-        for number in _NUMBERS[self._mark].finditer(raw):
-            cell = self._cell_of(raw, number, reading)
-            if cell is not None and row[columns[cell]] == float(number[0].replace(b",", b".")):
-                between = _PADDED.sub(b"", raw[done : number.start()]) or b" " * (done > 0)
-                program += [*between, -2 - columns[cell]]
-                done = number.end()
-        if not program:
-            return
+        clocks = {i for i, (kind, _, _) in enumerate(reading[1]) if kind is Kind.CLOCK}
+        for token in _TOKENS[self._mark].finditer(raw):
+            cell = self._cell_of(raw, token, reading)
+            if cell is None:
+                continue
+            column, before = columns[cell], raw[done : token.start()]
+            if token["time"]:
+                midnight = row[column] - Calendar().seconds(token[0].decode())
+                if not abs(midnight - np.rint(midnight)) < 1e-6:
+                    continue
+                row[column] = np.rint(midnight)
+                clocks.discard(cell)
+            elif row[column] == float(token[0].replace(b",", b".")):
+                before = _PADDED.sub(b"", before) or b" " * (done > 0)
+            else:
+                continue
+            program += [*before, read_into(column, clock=bool(token["time"]))]
+            done = token.end()
+        if not program or any(":" in reading[1][cell][1] for cell in clocks):
+            return  # it would never fit again
         template = _Template((*program, *raw[done:], ord("\n"), END), tuple(row))
         self._templates = [template, *self._templates[: _MOST_TEMPLATES - 1]]
         self.shapes = [reading[0], *self.shapes[: _MOST_TEMPLATES - 1]]
@@ -96,13 +112,16 @@ class Templates(Generic[_Shape]):
         self._matched = np.empty(len(self._values), np.int64)
         self._scan = scan
 
-    def _cell_of(self, raw: bytes, number: re.Match[bytes], reading: Reading[_Shape]) -> int | None:
-        """The one cell that follows this number when it changes."""
-        line = read_line(raw[: number.start()] + _PROBE.encode() + raw[number.end() :])
+    def _cell_of(self, raw: bytes, token: re.Match[bytes], reading: Reading[_Shape]) -> int | None:
+        """The one cell that follows this number or time when it changes."""
+        other = _OTHER_TIME if token["time"] else _OTHER_NUMBER
+        line = read_line(raw[: token.start()] + other.encode() + raw[token.end() :])
         probed = self._read(line) if line.body else None
         if probed is None or probed[0] != reading[0] or len(probed[1]) != len(reading[1]):
             return None
         changed = [i for i, (new, old) in enumerate(zip(probed[1], reading[1], strict=True)) if new != old]
-        return (
-            changed[0] if len(changed) == 1 and probed[1][changed[0]][:2] == (Kind.NUMBER, _PROBE) else None
-        )
+        if len(changed) != 1:
+            return None
+        kind, text, _ = probed[1][changed[0]]
+        follows = (kind is Kind.CLOCK and other in text) if token["time"] else text == other
+        return changed[0] if follows else None

@@ -14,17 +14,15 @@ def _value_pattern(fraction: str) -> re.Pattern[str]:
     number = rf"(?:[-+] *)?(?>{HEX}|(?:{fraction}[0-9]+\.?[0-9]*|\.[0-9]+){EXPONENT})(?![.-][0-9]|[_:#])"
     return re.compile(
         rf"(?P<number>(?!{CLOCK}){number})(?P<unit>{GLUED_UNIT})?|(?P<clock>{CLOCK})"
-        rf"|(?:{NOT_A_NUMBER}|{FAILURE})(?![\w.-])|(?i:nan|inf|ovf)(?P<after_word>{GLUED_UNIT})"
+        rf"|(?>{NOT_A_NUMBER})(?P<after_word>{GLUED_UNIT})|(?:{NOT_A_NUMBER}|{FAILURE})(?![\w.-])"
     )
 
 
 _POINT_VALUE = _value_pattern("")
-_COMMA_VALUE = _value_pattern(
-    r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+,[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+\.[0-9]+|[0-9]+,[0-9]+|"
-)
+_GROUPED = r"[1-9][0-9]{0,2}(?:(?:\.[0-9]{3})++,|(?:,[0-9]{3})++\.)[0-9]++"
+_COMMA_VALUE = _value_pattern(rf"{_GROUPED}|[0-9]+,[0-9]+|")
 _PAIR = re.compile(
-    rf" *+([-+]?[0-9]++,[0-9]++{EXPONENT}|[-+]?[1-9][0-9]{{0,2}}\.[0-9]{{3}},[0-9]{{1,2}}+(?= ?{GLUED_UNIT}))"
-    rf"(?![.,]?[0-9]|,-)(?: ?({GLUED_UNIT}))?"
+    rf" *+([-+]?(?:{_GROUPED}|[0-9]++,[0-9]++{EXPONENT}))(?![.,]?[0-9]|,-)(?: ?({GLUED_UNIT}))?"
 )
 _SPACED_UNIT = re.compile(
     r" ?[(\[]([^\W\d][^()\[\]]{0,11}|[°%][^()\[\]]{0,3})[)\]]| ([^\s,;|()\[\]\"'}]{1,12})"
@@ -58,12 +56,12 @@ def read_values(piece: str, *, last: bool, decimal_commas: bool) -> tuple[list[C
             unit, after = "", found.start("unit")  # X=1Y=2
         elif not unit:
             unit, after = _spaced_unit(piece, after, label_ends)
-        elif cells and not last and unit != cells[0][2] and piece[after] == " ":
+        elif cells and not last and unit != cells[0][2] and re.match(" [^ ]", piece[after:]):
             break  # 3.3, 5V rail:
         if found["number"]:
             cells.append((Kind.NUMBER, found["number"].replace(" ", ""), unit))
         else:
-            cells.append((Kind.CLOCK if found["clock"] else Kind.MISSING, found[0], ""))
+            cells.append((Kind.CLOCK if found["clock"] else Kind.MISSING, found[0], unit))
         end = after
         if not (gap := _BETWEEN_VALUES.match(piece, after)):
             break

@@ -1,0 +1,46 @@
+"""`21,50` passes for two whole numbers. This watches the first rows for signs that it is one."""
+
+import re
+
+from hil.errors import InputError
+
+_WATCHED_ROWS = 200
+_PAIRS = re.compile(r"-?[0-9]+,[0-9]+(?:,-?[0-9]+,[0-9]+)*")
+_ONE_NAME = re.compile(
+    r"(?!(?i:start|begin|go|data|boot|setup|init|test|log|ready|ok|done))\w+(?: ?[(\[].*[)\]])?"
+)
+
+
+def in_doubt(text: str) -> InputError:
+    return InputError(
+        f"{text[:60]!r} could have a decimal comma, or could be separate whole numbers. "
+        "Say which with --decimal comma or --decimal point."
+    )
+
+
+class CommaWatch:
+    def __init__(self, *, active: bool) -> None:
+        self._rows_left = _WATCHED_ROWS * active
+        self._example = ""
+        self._whole_numbers = 0
+
+    def see_title(self, title: str, rows: list[str]) -> None:
+        """One name above two columns."""
+        pairs = all(_PAIRS.fullmatch(row.rstrip(";\t")) and row.count(",") == 1 for row in rows)
+        if self._rows_left and pairs and _ONE_NAME.fullmatch(title.rstrip(";\t")):
+            raise in_doubt(rows[0])
+
+    def see_row(self, body: str) -> None:
+        """A whole number is seldom printed with a leading zero, as the 05 of 22,05 would be."""
+        if self._rows_left:
+            body = body.rstrip(";\t")
+            self._rows_left, self._example = (self._rows_left - 1) * bool(_PAIRS.fullmatch(body)), body
+            if self._rows_left and any(len(part) > 1 and part[0] == "0" for part in body.split(",")[1::2]):
+                raise in_doubt(body)
+
+    def see_misfit(self, body: str) -> None:
+        """22 among 21,5 and 22,25 is how a spreadsheet prints one column."""
+        if self._rows_left and self._example.count(",") == 1 and re.fullmatch(r"-?[0-9]+", body):
+            self._whole_numbers += 1
+            if self._whole_numbers > 1:
+                raise in_doubt(self._example)
