@@ -102,12 +102,16 @@ class Feed:
     def why_no_samples(self) -> HilError | None:
         """None if there are samples, or while it is too early to say."""
         intake, where = self.intake, self.spec.where
-        # Numbers in a boot message look like rows that do not fit, until the real ones come.
-        booting = not (self.ended or intake.speaks_protocol or isinstance(self.source, LogFile))
-        if intake.misfit and booting and (self.age if self.is_live else self._clock) < _BOOT_SECONDS:
-            return None
-        if intake.misfit or intake.counts.samples:
+        if intake.has_samples:
             return intake.misfit
+        # Numbers in a boot message look like rows that do not fit, until the real ones come.
+        booted = self.ended or (self.age if self.is_live else self._clock) > _BOOT_SECONDS
+        if intake.misfit and (booted or intake.speaks_protocol or isinstance(self.source, LogFile)):
+            return intake.misfit
+        if booted and intake.last_rows and (lacking := intake.channels.lacking()):
+            return lacking
+        if intake.counts.samples:  # for another model, so the link is sound
+            return None
         dt = max(intake.model.discrete.dt, intake.description.dt if intake.description else 0)
         patience = max(FIRST_FRAME_SECONDS, 3 * dt) * (2 if intake.counts.received_bytes else 1)
         if not self.ended and (not self.is_live or self.age < patience):
@@ -133,6 +137,10 @@ class Feed:
                 f"The source samples at {rate.hertz:.4g} Hz, but the model's dt = {model.discrete.dt:g} s "
                 f"means {1 / model.discrete.dt:.4g} Hz. To adopt its rate, set dt={rate.dt:g}."
             )
+        if intake.last_rows and intake.has_samples:
+            lacking = intake.channels.lacking() if self.age > _BOOT_SECONDS or self.ended else None
+            if remarks := [*intake.channels.notes(), *([str(lacking)] if lacking else [])]:
+                found["columns"] = " ".join(remarks)
         if intake.counts.dropped:
             advice = _baud_advice(model, rate.hertz if rate else 1 / model.discrete.dt, self.spec.baud or 0)
             found["baud"] = f"The link is too slow, and the device dropped samples. {advice}"

@@ -73,8 +73,8 @@ class Intake:
         self.model = model
         self.rate = RateMeter()
         self.misfit: InputError | None = None
-        """Why the latest data did not fit the model. It is kept, not raised, so that a window can go on."""
-        self._channels = Channels(model)
+        """Why data did not fit the model. It is kept, not raised, so that a window can go on."""
+        self.channels = Channels(model)
         self._frames = FrameSampler(model, self._true_states)
         self._restart_next = False
         self._latest: float | None = None
@@ -93,8 +93,13 @@ class Intake:
         """The end of the source. With `cut`, its last line may be unfinished."""
         blocks = self._take_events(self.decoder.finish(cut=cut))
         if self.last_rows:
-            self._channels.finish()
+            self.channels.finish()
         return blocks
+
+    @property
+    def has_samples(self) -> bool:
+        """For the model now in use."""
+        return self._latest is not None
 
     @property
     def unfinished(self) -> bytes:
@@ -190,13 +195,19 @@ class Intake:
         if not any(rows.names) and len(rows.names) == len(self._header):
             rows = replace(rows, names=self._header)
         self.last_rows = rows
-        samples = self._channels.convert(rows)[: self.limit - self.counts.samples]
+        try:
+            samples = self.channels.convert(rows)[: self.limit - self.counts.samples]
+        except InputError:
+            self.counts.skipped += len(rows.values)
+            raise
         if self.model.time:
             self.rate.add_intervals(samples.interval[0 if self.counts.samples else 1 :])
         return samples
 
     def _admit(self, samples: Samples) -> Samples:
-        self.misfit, self._latest = None, float(samples.t[-1])
+        if self._latest is None:
+            self.misfit = None  # what did not fit came before the data began
+        self._latest = float(samples.t[-1])
         self.counts.samples += len(samples)
         if restarts := np.count_nonzero(samples.restart):
             self.counts.restarts += int(restarts)

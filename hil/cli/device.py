@@ -81,7 +81,6 @@ def sim(
     if pty == (listen is not None):
         raise InputError("Say where to serve: give either --pty or --listen 127.0.0.1:0.")
     device = (PrintingDevice if text else SimulatedDevice)(model.open().model, seed=seed)
-    device.take_samples(0)  # compiles now, so that the first client is not kept waiting
     endpoint = PtyEndpoint() if listen is None else TcpEndpoint(listen)
     say(endpoint.source)
     serve(device, endpoint)

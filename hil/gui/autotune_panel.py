@@ -10,7 +10,7 @@ from hil.design.model import Model
 from hil.errors import HilError, InputError
 from hil.filtering.blocks import Samples
 from hil.gui.session import Session
-from hil.gui.widgets import STRETCH, Table, button, choice, column, label, panel, row
+from hil.gui.widgets import STRETCH, Table, button, choice, column, label, panel, row, scrolling
 from hil.gui.worker import Worker
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _SECONDS = {"last 2 s": 2, "last 10 s": 10, "last 30 s": 30, "last 2 min": 120, 
 
 
 class AutotunePanel(QtWidgets.QWidget):
-    proposed = QtCore.Signal()
+    proposing = QtCore.Signal(bool)
     _progressed = QtCore.Signal(int)
 
     def __init__(self, session: Session, locked: Callable[[], list[str]]) -> None:
@@ -43,7 +43,9 @@ class AutotunePanel(QtWidgets.QWidget):
         self.discard = button("Discard", "Keep the present values", self._dismiss)
         self._offer = panel(row(self.tune, self.measure))
         self._working = panel(row(self.bar, self.cancel))
-        self._result = panel(column(self.table, row(self.apply, self.discard), self.notes))
+        notes = scrolling(panel(column(self.notes, STRETCH)))
+        notes.setFixedHeight(5 * self.fontMetrics().lineSpacing())
+        self._result = panel(column(self.table, notes, row(self.apply, self.discard)))
         heading = row(label("Learn noise", bold=True), STRETCH, label("from", faint=True), self.stretch)
         self.setLayout(column(heading, self._offer, self._working, self._result))
         self._progressed.connect(self.bar.setValue)
@@ -102,12 +104,11 @@ class AutotunePanel(QtWidgets.QWidget):
             [term.name, f"{term.before:.3g}", f"{term.value:.3g}", _interval(term.interval, term.status)]
             for term in found.terms
         ]
-        self.table.fill(["", "now", "new", "95% interval"], rows, rows_shown=8)
+        self.table.fill(["", "now", "new", "95% interval"], rows, rows_shown=3)
         gain = found.log_likelihood - found.log_likelihood_before
         summary = f"From {found.samples:,} samples; the log-likelihood changes by {gain:+,.1f}."
         self.notes.setText(" ".join((summary, *found.notes)))
         self._show(self._result)
-        self.proposed.emit()
 
     def _apply(self) -> None:
         document, found = self._session.document, self.proposal
@@ -126,6 +127,7 @@ class AutotunePanel(QtWidgets.QWidget):
     def _show(self, stage: QtWidgets.QWidget) -> None:
         for each in (self._offer, self._working, self._result):
             each.setVisible(each is stage)
+        self.proposing.emit(stage is self._result)
 
 
 def _interval(interval: tuple[float, float] | None, status: str) -> str:

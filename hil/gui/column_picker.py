@@ -1,11 +1,11 @@
 """Choosing which printed column is which signal, with a preview of each."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable
 
 import numpy as np
 from pyqtgraph.Qt import QtWidgets
 
-from hil.arrays import Floats
 from hil.bench.channels import column_values
 from hil.bench.snapshot import Snapshot
 from hil.design.model import SECONDS_PER_UNIT
@@ -14,7 +14,8 @@ from hil.gui.session import Session
 from hil.gui.widgets import STRETCH, Table, button, choice, column, explain, label, panel, row, scrolling
 from hil.wire.text import Rows
 
-_PREVIEWED = 5
+_PREVIEWED = 24
+_BARS = "▁▂▃▄▅▆▇"
 _ARITHMETIC = "Pick a column, or type arithmetic such as degrees(atan2(ay, az)) or col(3) / 1000."
 
 
@@ -25,6 +26,8 @@ class ColumnPicker(QtWidgets.QDialog):
         super().__init__(parent, windowTitle="Columns")
         self._session, model = session, session.document.model
         self._columns: list[str] = []
+        self._rows: Rows | None = None
+        self._recent: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PREVIEWED))
         self.preview, self.problem = Table(), label(wrap=True)
         self.signals: dict[str, QtWidgets.QComboBox] = {}
         self._values: dict[QtWidgets.QComboBox, QtWidgets.QLabel] = {}
@@ -66,10 +69,12 @@ class ColumnPicker(QtWidgets.QDialog):
             name if name and rows.names.count(name) == 1 else f"col({i + 1})"
             for i, name in enumerate(rows.names)
         ]
-        self.preview.fill(
-            ["column", "latest values"],
-            ([name, _latest(values)] for name, values in zip(columns, rows.values.T, strict=True)),
-        )
+        if rows is not self._rows:
+            self._rows = rows
+            for name, values in zip(columns, rows.values.T, strict=True):
+                self._recent[name].extend(values[np.isfinite(values)][-_PREVIEWED:].tolist())
+        headings = ["column", "latest", "lowest", "highest", "lately"]
+        self.preview.fill(headings, ([name, *_previewed(self._recent[name])] for name in columns))
         for box, value in self._values.items():
             if columns != self._columns:
                 text = box.currentText()
@@ -109,8 +114,12 @@ class ColumnPicker(QtWidgets.QDialog):
         return True
 
 
-def _latest(values: Floats) -> str:
-    return ",  ".join(f"{value:.9g}" for value in values[np.isfinite(values)][-_PREVIEWED:]) or "missing"
+def _previewed(values: deque[float]) -> list[str]:
+    if not values:
+        return ["missing", "", "", ""]
+    low, high = min(values), max(values)
+    levels = np.interp(np.array(values), (low, high), (0, len(_BARS) - 1)).round().astype(int)
+    return [*(f"{value:.9g}" for value in (values[-1], low, high)), "".join(_BARS[i] for i in levels)]
 
 
 def _evaluated(rows: Rows, where: str) -> str:

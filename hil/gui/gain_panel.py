@@ -11,7 +11,19 @@ from hil.bench.push import dimensions_of, model_differences
 from hil.bench.snapshot import Snapshot, State
 from hil.export.gain_text import LANGUAGES, gain_text
 from hil.gui.session import Session
-from hil.gui.widgets import STRETCH, Table, add_action, button, check_box, column, label, menu_button, row
+from hil.gui.widgets import (
+    STRETCH,
+    Table,
+    add_action,
+    button,
+    check_box,
+    choice,
+    column,
+    label,
+    menu_button,
+    row,
+    set_choices,
+)
 
 _REST_MS = 350
 
@@ -32,14 +44,16 @@ class GainPanel(QtWidgets.QWidget):
         )
         tip = "Push each new gain when its slider comes to rest, through the same checks"
         self.follow = check_box("Push as I tune", tip)
-        heading = row(label("Update gain L", bold=True), STRETCH, self.copy)
+        self.output = choice((), "The output whose column of L is shown", self._show_again)
+        self.output.setMinimumWidth(1)
+        heading = row(label("Update gain L", bold=True), self.output, STRETCH, self.copy)
         self.setLayout(
             column(heading, self.table, self.remark, row(self.push, self.revert, self.save), self.follow)
         )
         self._rest = QtCore.QTimer(self, singleShot=True, interval=_REST_MS, timeout=self._push_at_rest)
         self._shown: object = None
         session.document.opened.connect(lambda: self.follow.setChecked(False))
-        desk.changed.connect(lambda: self.show_snapshot(session.bench.snapshot))
+        desk.changed.connect(self._show_again)
 
     def note_tuning_by_hand(self) -> None:
         if self.follow.isChecked():
@@ -66,12 +80,12 @@ class GainPanel(QtWidgets.QWidget):
         }
         if document.pinned and document.pinned[1].L.shape == model.C.T.shape:
             gains["pinned"] = document.pinned[1].L
+        set_choices(self.output, model.outputs)
+        self.output.setVisible(len(model.outputs) > 1)
+        j, digits = self.output.currentIndex(), 8 - len(gains)
         rows = [
-            [
-                model.states[i] if len(model.outputs) == 1 else f"{model.states[i]} ← {model.outputs[j]}",
-                *("–" if L is None else f"{L[i, j]:.{8 - len(gains)}g}" for L in gains.values()),
-            ]
-            for i, j in np.ndindex(model.C.T.shape)
+            [state, *("–" if L is None else f"{L[i, j]:.{digits}g}" for L in gains.values())]
+            for i, state in enumerate(model.states)
         ]
         self.table.fill(["", *gains], rows, rows_shown=4)
         self.remark.setText(self._remark(snapshot, fits))
@@ -80,6 +94,10 @@ class GainPanel(QtWidgets.QWidget):
         self.revert.setEnabled(desk.ready and bool(desk.earlier))
         self.save.setEnabled(desk.ready and desk.running is not None)
         self.follow.setEnabled(desk.connected)
+
+    def _show_again(self) -> None:
+        self._shown = None
+        self.show_snapshot(self._session.bench.snapshot)
 
     def _remark(self, snapshot: Snapshot, fits: bool) -> str:
         desk = self._session.desk

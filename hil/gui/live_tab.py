@@ -209,6 +209,8 @@ def why_empty(snapshot: Snapshot) -> str:
         return str(source.trouble)
     if spec is None or source.state in (State.CLOSED, State.ENDED):
         return "Nothing is connected. Choose a port, or sim:// for a simulated device, and press Connect."
+    if source.state == State.OPENING and spec.is_simulated:
+        return "Starting the simulated device. The first time, it is compiled, which takes a few seconds."
     if source.state == State.OPENING:
         return f"Opening {spec.where}…" if spec.baud else f"Trying the common baud rates on {spec.where}…"
     return f"Waiting for the first sample from {spec.where}. A board that resets takes about two seconds."

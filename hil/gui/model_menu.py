@@ -8,7 +8,7 @@ from hil.design.matrix_files import SUFFIXES
 from hil.design.model_file import BUILT_IN, ModelFile
 from hil.errors import InputError
 from hil.gui.session import Session
-from hil.gui.widgets import add_action, explain, file_to_open, file_to_write
+from hil.gui.widgets import Qt, add_action, explain, file_to_open, file_to_write
 
 
 class ModelMenu(QtWidgets.QPushButton):
@@ -60,4 +60,7 @@ class ModelMenu(QtWidgets.QPushButton):
         return self.save() if answer == answers.Save else bool(answer == answers.Discard)
 
     def _show_name(self) -> None:
-        self.setText(self._document.model.name.replace("&", "&&"))
+        name = self.fontMetrics().elidedText(
+            self._document.model.name, Qt.TextElideMode.ElideRight, self.width() - 36
+        )
+        self.setText(name.replace("&", "&&"))

@@ -17,7 +17,9 @@ from hil.gui.widgets import (
     empty_layout,
     explain,
     label,
+    panel,
     row,
+    scrolling,
     toggle,
 )
 
@@ -126,7 +128,11 @@ class NoisePanel(QtWidgets.QWidget):
         self.redo = button("Redo", "Make that change again", document.redo)
         self.pin = toggle("Pin", "Keep this tuning's steady-state filter running, to compare with", self._pin)
         heading = row(label("Noise", bold=True), STRETCH, label("as", faint=True), self.form)
-        self.setLayout(column(heading, self._terms, row(self.undo, self.redo, self.pin)))
+        self.setLayout(
+            column(
+                heading, scrolling(panel(column(self._terms, STRETCH))), row(self.undo, self.redo, self.pin)
+            )
+        )
         document.changed.connect(self._show)
         document.opened.connect(lambda: self._show(afresh=True))
         self._show()

@@ -74,6 +74,7 @@ def add_action(menu: QtWidgets.QMenu, text: str, run: Callable[[], object], keys
 
 def choice(items: Iterable[str], tip: str, chosen: Callable[[], object] = bool) -> QtWidgets.QComboBox:
     widget = QtWidgets.QComboBox()
+    widget.setSizeAdjustPolicy(widget.SizeAdjustPolicy.AdjustToContents)
     widget.addItems(list(items))
     explain(widget, tip)
     widget.activated.connect(lambda: chosen())

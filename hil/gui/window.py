@@ -172,12 +172,9 @@ class Window(QtWidgets.QMainWindow):
 
     def _show_troubles(self, snapshot: Snapshot) -> None:
         source, notices, document = snapshot.source, self.session.notices, self.session.document
-        remedy = None
-        if source.wrong_baud:
-            remedy = self.source.baud_remedy()
-        elif source.last_rows:
-            remedy = Remedy("Choose columns…", self.pick_columns)
-        notices.track("source", source.trouble, remedy)
+        choose = Remedy("Choose columns…", self.pick_columns) if source.last_rows else None
+        notices.track("source", source.trouble, self.source.baud_remedy() if source.wrong_baud else choose)
+        notices.track("columns", source.warnings.get("columns"), choose)
 
         def adopt_rate() -> None:
             with notices.reporting("model"):

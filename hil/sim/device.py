@@ -48,6 +48,7 @@ class SimulatedDevice:
         self._now = self._next_due = self._last_sent = 0.0
         self._injected: tuple[Float32Filter, int, bytes] | None = None
         self._power_up()
+        self.take_samples(0)  # compiles its loops now, or its first client would find it silent
 
     @property
     def gains(self) -> GainSet:
