@@ -1,4 +1,4 @@
-"""Plants faults in firmware, and counts what `hil validate` makes of them. It prints docs/validating.md's tables.
+"""Plants faults in firmware, and counts what `hil validate` makes of them, for docs/validating.md.
 
     python scripts/fault_matrix.py [printed] [accuracy] [sketch] [protocol] [--seeds N]
 

@@ -99,10 +99,9 @@ def assess(
 ) -> Validation:
     """Judges the firmware that gave `samples`, by the gains that it ran last.
 
-    `known_gains` are sets that it may have run, by id. `model_file` tells how a discrete model depends on dt.
+    `known_gains` are sets that it may have run, by id. `model_file` lets a cause name a parameter.
     """
-    at_dt = (lambda dt: model_file.with_values({"dt": dt}).model) if model_file else None
-    target = Target(model, tolerance, at_dt)
+    target = Target(model, tolerance, model_file)
     if inject and device is None:
         raise _cannot_inject()
     known = {
@@ -136,7 +135,7 @@ def _from_estimates(target: Target, samples: Samples, rate: Rate | None) -> list
         samples = samples[others[-1] + 1 if len(others) else 0 :]
     if samples.device_estimate is None or len(samples) < 2:
         sentence = (
-            "The source holds no estimates to judge. Have the firmware print them, and name their columns, as "
+            "The source holds no estimates to judge. Have the firmware print them, and name their columns as "
             f"in --map device.{target.model.states[0]}=COLUMN."
         )
         return [Findings((Check("estimates", "inconclusive", sentence),))]

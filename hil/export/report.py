@@ -23,14 +23,17 @@ section { overflow-x: auto; } table { border-collapse: collapse; width: 100%; }
 th, td { text-align: left; vertical-align: top; padding: 5px 16px 5px 0; border-bottom: 1px solid #dde1e6; }
 th { font-weight: 600; } .gains :is(th, td):not(:first-child) { text-align: right; white-space: nowrap; }
 .gains td { font-variant-numeric: tabular-nums; } .beyond { color: var(--fail); font-weight: 700; }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)); gap: 12px 24px; }
+.plots { display: grid; gap: 12px 24px;
+  grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)); }
 figure { margin: 0; break-inside: avoid; } figcaption { font-size: 14px; font-weight: 600; }
 svg text { font-size: 11px; fill: #4a525c; } .grid { stroke: #dde1e6; } .band { fill: #0072b2; opacity: .12; }
 polyline { fill: none; stroke-width: 1; stroke-linejoin: round; }
-polyline.designed { stroke: #0072b2; } polyline.wide { stroke-width: 2.5; } polyline.device { stroke: #d55e00; }
+polyline.designed { stroke: #0072b2; } polyline.device { stroke: #d55e00; }
+polyline.wide { stroke: #8ec5e8; stroke-width: 4; }
 b.designed { color: #0072b2; } b.device { color: #b84f00; } .note { color: #4a525c; font-size: 14px; }
 """
 
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_PLOTTED = 12  # of states, and of outputs
 
 
@@ -38,7 +41,7 @@ def report_html(found: Validation) -> str:
     verdict, name = found.verdict.capitalize(), escaped(found.model.name)
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">""",
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{verdict}: {name}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
         f'<header class="{found.verdict}"><h1><b>{verdict}:</b> <span>{name}</span></h1>',
@@ -79,7 +82,7 @@ def _gains(found: Validation) -> Iterator[str]:
     for row in gain_rows(found):
         yield f'<tr class="{"beyond" if row.beyond else "within"}">{_cells("td", row.cells)}</tr>'
     yield "</table>"
-    yield f'<p class="note">L is the measurement-update gain. The tolerance is {100 * found.tolerance:.4g}%.</p>'
+    yield f'<p class="note">L is the update gain. The tolerance is {100 * found.tolerance:.4g}%.</p>'
 
 
 def _checks(found: Validation) -> Iterator[str]:
@@ -96,16 +99,17 @@ def _estimates(found: Validation) -> Iterator[str]:
     if not len(reported):
         return
     yield (
-        '<p class="note">The <b class="device">device</b> over the <b class="designed">designed filter</b>, run '
-        "on the same readings. They start apart if the run was joined late, and part after a gap.</p>"
+        '<p class="note">The <b class="device">device</b> over the <b class="designed">designed filter</b>, '
+        "run on the same readings. They also part for a while after a lost line.</p>"
     )
     yield '<div class="plots">'
     for state in reported:
         name, device, designed = model.states[state], traces.device[:, state], traces.designed[:, state]
         yield time_plot(model.label(name), traces.t, {"designed wide": designed, "device": device})
+        rows = slice(traces.comparable_from, None)
         with np.errstate(all="ignore"):
-            apart = (device - designed) / traces.sigma[state]
-        yield time_plot(f"{name}: device less designed (σ of the design)", traces.t, {"device": apart})
+            apart = (device[rows] - designed[rows]) / traces.sigma[state]
+        yield time_plot(f"{name}: device less designed (σ of the design)", traces.t[rows], {"device": apart})
     yield "</div>"
 
 

@@ -26,12 +26,12 @@ def gain_rows(found: Validation) -> list[GainRow]:
             rows.append(GainRow((*known, "unknown", "", ""), False))
             continue
         deployed = found.deployed_L[row, column]
-        off = (deployed - designed) / math.copysign(scale, designed)
+        off = float(deployed - designed) / math.copysign(scale, designed)
         of_what = "" if scale == abs(designed) else " of scale"
         cells = (
             f"{deployed:.7g}",
             f"{margin:.2g}" if margin else "read back",
             f"{round(off, 4) + 0:+,.2%}{of_what}",
         )
-        rows.append(GainRow((*known, *cells), abs(off) - margin / scale > found.tolerance))
+        rows.append(GainRow((*known, *cells), abs(off) - float(margin / scale) > found.tolerance))
     return rows

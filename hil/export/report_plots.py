@@ -22,10 +22,10 @@ def time_plot(title: str, t: Floats, curves: Mapping[str, Floats], band: float |
     start, end = _span(t, margin=0)
 
     def x(seconds: Floats | float) -> Floats:
-        return np.interp(seconds, (start, end), (_LEFT, _RIGHT))
+        return np.asarray(np.interp(seconds, (start, end), (_LEFT, _RIGHT)))
 
     def y(value: Floats | float) -> Floats:
-        return np.interp(value, (low, high), (_BOTTOM, _TOP))
+        return np.asarray(np.interp(value, (low, high), (_BOTTOM, _TOP)))
 
     parts = []
     if band:
@@ -42,8 +42,8 @@ def time_plot(title: str, t: Floats, curves: Mapping[str, Floats], band: float |
         rows = _extremes(values)
         points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x(t[rows]), y(values[rows]), strict=True))
         parts.append(f'<polyline class="{name}" points="{points}"/>')
-    svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escaped(title)}">{"".join(parts)}</svg>'
-    return f"<figure><figcaption>{escaped(title)}</figcaption>{svg}</figure>"
+    svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escaped(title)}">'
+    return f"<figure><figcaption>{escaped(title)}</figcaption>{svg}{''.join(parts)}</svg></figure>"
 
 
 def _span(values: Floats, margin: float) -> tuple[float, float]:

@@ -34,8 +34,7 @@ def conclude(
     L, uncertainty = next(
         ((each.L, each.uncertainty) for each in findings if each.L is not None), (None, None)
     )
-    steady = Filter(target.model, target.design).process(samples)
-    traces = _traces(target, samples, steady)
+    traces = _traces(target, samples)
     return Validation(
         verdict=verdict,
         summary=_summary(target, verdict, checks, causes),
@@ -64,16 +63,28 @@ def _verdict(checks: Sequence[Check]) -> Verdict:
 
 def _summary(target: Target, verdict: Verdict, checks: Sequence[Check], causes: Sequence[Cause]) -> str:
     if verdict == "pass":
-        return f"The device runs the designed filter, with every entry of its gain within {percent(target.tolerance)}."
+        return f"The device runs the designed filter, with its gain within {percent(target.tolerance)}."
     first = next(check.sentence for check in checks if check.status == verdict)
     sentence = causes[0].sentence if causes and causes[0].name != "unknown" else first
     return sentence.split(". ")[0].removesuffix(".") + "."
 
 
-def _traces(target: Target, samples: Samples, steady: Estimates) -> Traces:
-    device = np.full_like(steady.x, np.nan) if samples.device_estimate is None else samples.device_estimate
+def _traces(target: Target, samples: Samples) -> Traces:
+    model, system, device = target.model, target.system, samples.device_estimate
+    steady = Filter(model, target.design).process(samples)
+    comparable = min(target.settling, len(samples) // 2)
+    if device is None:
+        device = np.full_like(steady.x, np.nan)
+    elif len(samples) > 1 and not samples.restart[1] and np.all(np.abs(device[0]) < 1e39):
+        # A run may be joined late, so the designed filter takes over from the device's first estimate.
+        end = 1 + int(np.argmax(np.append(samples.restart[1:], True)))
+        start = system.A @ device[0] + system.B @ np.nan_to_num(samples.u[0])
+        taken_over = Filter(replace(model, x0=start), target.design).process(samples[1:end])
+        first = replace(steady[:1], x=device[:1], innovation=np.full_like(steady.innovation[:1], np.nan))
+        steady, comparable = Estimates.join([first, taken_over, steady[end:]]), 0
     columns = (samples.t, device, steady.x, target.sigma, steady.innovation / steady.innovation_sigma)
-    return Traces(*map(frozen, columns))
+    t, device, designed, sigma, innovation = map(frozen, columns)
+    return Traces(t, device, designed, sigma, innovation, comparable)
 
 
 def _cost(target: Target, L: Floats | None, findings: Sequence[Findings], traces: Traces) -> Cost | None:
@@ -95,4 +106,4 @@ def _consistency(target: Target, samples: Samples) -> str:
     nis = f"mean NIS {found.nis_mean:.3g}, where {len(model.outputs)} is ideal"
     if found.kind == "consistent":
         return f"The innovations are consistent with the model's Q and R ({nis})."
-    return f"The innovations are not consistent with the model ({nis}), which does not bear on the verdict. {found.advice}"
+    return f"The innovations are not consistent with the model ({nis}), which fails nothing. {found.advice}"

@@ -100,7 +100,7 @@ class Fitter:
             else:
                 wanted = _GATE * _spread(self._run(account, self.marks, np.inf)[0])
             gate = wanted
-        count = max(1, np.count_nonzero(np.isfinite(log_variance)))
+        count = max(1, int(np.isfinite(log_variance).sum()))
         misfit = float(np.nansum(residuals**2)) / count
         noise = max(1.0, misfit)
         score = (count * (math.log(noise) + misfit / noise) + float(np.nansum(log_variance))) / 2
@@ -226,7 +226,7 @@ class Fitter:
 
 def _writable(array: Floats) -> Floats:
     """Numba would compile the loop again for any other layout."""
-    return np.require(array, np.float64, "CW")
+    return np.require(array, np.float64, ["C", "W"])
 
 
 def _shifted(rows: Floats, delay: int) -> Floats:

@@ -25,13 +25,31 @@ Judged = tuple[Check, Cause | None]
 
 def judge_following(target: Target, recovery: Recovery) -> Judged:
     """The check `estimates`, with the cause if it fails."""
+    check, cause = _judge(target, recovery)
+    idle = target.system.B.any(axis=0) & ~recovery.fitter.printout.u.any(axis=0)
+    if check.status != "pass" and idle.any() and (_has_constant(target, recovery) or not is_exact(recovery)):
+        name = target.model.inputs[np.argmax(idle)]
+        sentence = (
+            f"The estimates do not follow the model, and the source shows {name} as always 0. "
+            "Print that input as the filter uses it."
+        )
+        return _judged("inconclusive", sentence)
+    return check, cause
+
+
+def _has_constant(target: Target, recovery: Recovery) -> bool:
+    """As a steady input would give."""
+    account = recovery.fit.account
+    step = account.form.step(account.parameters)
+    return bool(np.any(step.offset) or np.any(np.abs(step.drift) > 0.1 * target.correction))
+
+
+def _judge(target: Target, recovery: Recovery) -> Judged:
     fit, unexplained = recovery.fit, recovery.unexplained
     form, printing, parameters = fit.account.form, fit.account.printing, fit.account.parameters
-    amount = (
-        f"about {percent(math.sqrt(unexplained))} of a typical correction" if unexplained < 100 else "far"
-    )
     if unexplained > NOISY:
-        return _judge_noise(target, recovery, amount)
+        return _judge_noise(target, recovery)
+    amount = _amount(unexplained)
     if form.cause and not _is_harmless(target, recovery):
         how = f", by {recovery.stray:.2g}σ" if recovery.stray < 1e3 else ""
         sentence = f"The estimates stray from the designed step{how}, whatever the gain."
@@ -87,9 +105,15 @@ def _judged(status: Status, sentence: str, cause: Cause | None = None) -> Judged
     return Check("estimates", status, sentence), cause
 
 
-def _judge_noise(target: Target, recovery: Recovery, amount: str) -> Judged:
+def _amount(unexplained: float) -> str:
+    if unexplained > 10:
+        return "several times a typical correction, or more"
+    return f"about {percent(math.sqrt(unexplained))} of a typical correction"
+
+
+def _judge_noise(target: Target, recovery: Recovery) -> Judged:
     """Steps that were never printed leave white noise, and estimates that still track the readings."""
-    printout, by = recovery.fitter.printout, "far" if amount == "far" else f"by {amount}"
+    printout, by = recovery.fitter.printout, f"by {_amount(recovery.unexplained)}"
     if recovery.fit.memory < _WHITE and not is_far_off(target, printout):
         sentence = (
             f"Each estimate departs at random from one step of the model, {by}. Print a line for every step "
@@ -137,7 +161,7 @@ def _broken_step(target: Target, recovery: Recovery) -> Judged | None:
                 return _judged("fail", f"The estimates leave the model on {broken.sum():,} lines.", cause)
     when = printout.t[np.argmax(crowded if crowded.any() else broken)]
     sentence = (
-        f"{broken.sum():,} lines, from {when:.4g} s on, do not follow from the line before. Give a run with no "
-        "reset or change of gain in it, and a time column if lines get lost."
+        f"{broken.sum():,} lines, from {when:.4g} s on, do not follow from the line before. Give a run with "
+        "no reset or change of gain in it, and a time column if lines get lost."
     )
     return _judged("inconclusive", sentence)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hil.arrays import Floats
+from hil.validation.parameters import other_parameter
 from hil.validation.result import Cause
 from hil.validation.target import Target
 
@@ -47,7 +48,7 @@ class Form:
 
     @property
     def size(self) -> int:
-        return self.starts.shape[1]
+        return len(self.starts[0])
 
 
 def fixed(name: str, step: Step, cause: Cause | None = None) -> Form:
@@ -101,7 +102,7 @@ def _other_period(target: Target) -> Form:
         dt, designed = period_of(target, parameters), target.system.dt
         return Cause("wrong_dt", f"The firmware predicts with dt = {dt:.3g} s, and not {designed:g} s.")
 
-    starts = np.log([[1], [0.1], [0.5], [2], [5], [10], [1 / target.system.dt]])
+    starts = np.log([1, 0.1, 0.5, 2, 5, 10, 1 / target.system.dt])[:, None]
     return Form("period", lambda parameters: step_at(period_of(target, parameters)), cause, starts)
 
 
@@ -147,13 +148,15 @@ def _free_dynamics(target: Target, x_size: Floats, u_size: Floats) -> Form:
     unit = np.outer(target.correction, 1 / np.concatenate([x_size, u_size, [1]]))
 
     def matrix(parameters: Floats) -> Floats:
-        return design + unit * parameters.reshape(unit.shape)
+        return np.asarray(design + unit * parameters.reshape(unit.shape))
 
     def step(parameters: Floats) -> Step:
         found = matrix(parameters)
         return Step(found[:, :n], found[:, n : n + m], drift=found[:, -1])
 
     def cause(parameters: Floats) -> Cause:
+        if named := other_parameter(target, matrix(parameters)[:, :-1], unit[:, :-1]):
+            return named
         row, column = divmod(int(np.argmax(np.abs(parameters))), n + m + 1)
         value = matrix(parameters)[row, column]
         entry = f"A[{row + 1},{column + 1}]" if column < n else f"B[{row + 1},{column - n + 1}]"

@@ -49,11 +49,11 @@ def judge_injection(
     target: Target, running: GainSet, sent: Sequence[Stimulus], answers: Sequence[Floats]
 ) -> Findings:
     """The checks `injected_steps`, `injected_filter` and `injected_truth`."""
-    blocks = []
+    blocks: list[Samples] = []
     for stimulus, estimates in zip(sent, answers, strict=True):
         block = Samples.from_arrays(target.model, stimulus.z, stimulus.u)
         restart, gain_id = np.arange(len(block)) == 0, np.full(len(block), running.id)
-        t = block.t + target.system.dt * sum(map(len, blocks))
+        t = block.t + target.system.dt * sum(len(each) for each in blocks)
         blocks.append(replace(block, t=t, restart=restart, device_estimate=estimates, gain_id=gain_id))
     found = judge_steps(target, Samples.join(blocks), running, {}, "injected_steps")
     checks = (_against_filter(target, sent, answers), _against_truth(target, sent[-1], answers[-1]))
@@ -104,7 +104,7 @@ def _against_truth(target: Target, stimulus: Stimulus, estimates: Floats) -> Che
 
 
 def _plant(target: Target, u: Floats, random: np.random.Generator) -> Stimulus:
-    """It starts as far from zero as the filter expects, and an unstable one stops before it outruns float32."""
+    """It starts as far from zero as the filter expects. An unstable one stops before it outruns float32."""
     system = target.system
 
     def draw(covariance: Floats, count: int) -> Floats:

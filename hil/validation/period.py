@@ -10,18 +10,17 @@ def judge_rate(target: Target, hertz: float | None, allowed: float, *, each_is_a
     if hertz is None:
         return Findings((Check("rate", "skipped", "The source gives no measure of its sample rate."),))
     dt = target.system.dt
-    measured = f"The device samples at {hertz:.4g} Hz, and dt = {dt:g} s means {1 / dt:.4g} Hz"
+    designed = f"dt = {dt:g} s means {1 / dt:.4g} Hz"
+    measured = f"The device samples at {hertz:.4g} Hz, and {designed}"
     if abs(hertz * dt - 1) <= allowed:
         return Findings((Check("rate", "pass", f"{measured}: within {percent(allowed)}."),))
+    given = target.model.time_unit
     for unit, seconds in SECONDS_PER_UNIT.items() if target.model.time else ():
-        if (
-            abs(hertz * dt * SECONDS_PER_UNIT[target.model.time_unit] / seconds - 1) < 0.5
-            and unit != target.model.time_unit
-        ):
-            sentence = f"The time column seems to be in {unit}, and not {target.model.time_unit}. Add --time-unit {unit}."
+        if unit != given and abs(hertz * dt * SECONDS_PER_UNIT[given] / seconds - 1) < 0.5:
+            sentence = f"The time column seems to be in {unit}, and not {given}. Add --time-unit {unit}."
             return Findings((Check("rate", "inconclusive", sentence),))
     if hertz * dt < 1 and not each_is_a_step:
-        sentence = f"Lines come at {hertz:.4g} Hz, and dt = {dt:g} s means {1 / dt:.4g} Hz. Print one for every step."
+        sentence = f"Lines come at {hertz:.4g} Hz, and {designed}. Print one for every step."
         return Findings((Check("rate", "inconclusive", sentence),))
     cause = Cause(
         "wrong_dt", f"The filter is stepped every {1 / hertz:.3g} s, but was designed for dt = {dt:g} s."

@@ -128,7 +128,7 @@ def _judge_young_run(target: Target, printout: Printout, late: Findings) -> Find
     elif whole.causes and late.causes and whole.causes[0] == late.causes[0] and is_far_off(target, printout):
         return whole
     sentence = (
-        "The estimates are not those of the designed gain, but a time-varying filter could still be settling. "
+        "The estimates are not those of the designed gain, but a time-varying filter may still be settling. "
         f"Give at least {2 * target.settling:,} lines."
     )
     return Findings((Check("gain", "inconclusive", sentence),), (), late.L, late.uncertainty)
@@ -190,7 +190,7 @@ def _stillness(target: Target, printout: Printout) -> str | None:
             return f"There is no reading of {name}, so nothing shows its gain. Give a run in which there is."
         if np.nanmin(z) == np.nanmax(z) or np.nanmean(innovation**2) < np.mean(step**2) / 4:
             return (
-                f"The reading {name} hardly moves, so nothing shows the gain. Move or shake what is measured, "
+                f"The reading {name} hardly moves, so nothing shows the gain. Move what is measured, "
                 "or print more digits of it."
             )
     return None

@@ -50,8 +50,7 @@ class Printout(Block):
     @property
     def printed(self) -> Flags:
         """For each state."""
-        flags: Flags = np.isfinite(self.y).any(axis=0)
-        return flags
+        return np.asarray(np.isfinite(self.y).any(axis=0))
 
 
 def read_printout(target: Target, samples: Samples, estimates: Floats, *, exact: bool = False) -> Printout:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from hil.arrays import Floats
-from hil.design.model import Discrete
 from hil.filtering.blocks import Samples
 from hil.validation.causes import NEEDS_NO_PARAMETER, gain_causes
+from hil.validation.parameters import other_parameter
 from hil.validation.printed import judge_printout
 from hil.validation.printout import read_printout
 from hil.validation.result import Cause, Check, Findings
@@ -27,7 +27,7 @@ def judge_readback(target: Target, running: GainSet) -> Findings:
     """The checks `model` and `gain`."""
     exact = np.zeros_like(running.L)
     gain = target.judge_gain(running.L, exact)
-    differences = _differences(target, target.system, running)
+    differences = _differences(target, running)
     causes = gain_causes(target, running.L, exact) if gain.status == "fail" else []
     loop = running.A - running.L @ running.C @ running.A
     if not differences:
@@ -36,16 +36,9 @@ def judge_readback(target: Target, running: GainSet) -> Findings:
 
     more = f", and {len(differences) - 1} more entries differ" if len(differences) > 1 else ""
     model = Check("model", "fail", f"{differences[0]}{more}.")
-    first = [Cause("model_mismatch", f"The firmware was built for other dynamics: {differences[0]}.")]
-    if not math.isclose(running.dt, target.system.dt, rel_tol=_SIX_DIGITS):
-        period = Cause(
-            "wrong_dt", f"The firmware was built for dt = {running.dt:.6g} s, and not {target.system.dt:g} s."
-        )
-        retimed = target.retimed(running.dt)
-        only_dt = len(differences) == 1 or (retimed and not _differences(target, retimed, running))
-        first = [period] if only_dt else [period, *first]
+    first = _other_dynamics(target, running, differences[0])
     pasted = [each for each in causes if each.name in NEEDS_NO_PARAMETER]
-    return Findings((model, gain), (*first, *pasted), running.L, exact, only_the_gain=False, loop=loop)
+    return Findings((model, gain), (first, *pasted), running.L, exact, only_the_gain=False, loop=loop)
 
 
 def judge_steps(
@@ -71,7 +64,7 @@ def judge_steps(
 
     current = gain_ids == running.id
     if np.count_nonzero(current & steps.checked) < _FEWEST_STEPS:
-        sentence = "Too few samples came from the gains that the device now runs. Give a longer run, or add --inject."
+        sentence = "Too few samples came from the gains that now run. Give a longer run, or add --inject."
         return Findings((Check(name, "inconclusive", sentence),))
     hidden = steps.resolution(current) / np.maximum(target.scale, np.abs(running.L))
     if hidden.max() > target.tolerance:
@@ -84,20 +77,32 @@ def judge_steps(
     unknown = np.count_nonzero(~np.isin(gain_ids, [*earlier, running.id]))
     aside = f" {unknown:,} samples of earlier, unknown gains were left out." if unknown else ""
     sentence = (
-        f"Each of {count:,} estimates is one step from the one before, within float32 rounding, which confirms "
-        f"the gain to {percent(hidden.max())}.{aside}"
+        f"Each of {count:,} estimates is one step from the one before, within float32 rounding, which "
+        f"confirms the gain to {percent(hidden.max())}.{aside}"
     )
     return Findings((Check(name, "pass", sentence),))
 
 
-def _differences(target: Target, system: Discrete, running: GainSet) -> list[str]:
+def _other_dynamics(target: Target, running: GainSet, worst: str) -> Cause:
+    system = target.system
+    if not math.isclose(running.dt, system.dt, rel_tol=_SIX_DIGITS):
+        return Cause(
+            "wrong_dt", f"The firmware was built for dt = {running.dt:.6g} s, and not {system.dt:g} s."
+        )
+    step, designed = np.hstack([running.A, running.B]), np.hstack([system.A, system.B])
+    change = np.abs(designed - np.eye(*designed.shape))  # what a step does, as against standing still
+    named = other_parameter(target, step, np.where(change > 0, change, np.inf))
+    return named or Cause("model_mismatch", f"The firmware was built for other dynamics: {worst}.")
+
+
+def _differences(target: Target, running: GainSet) -> list[str]:
     """The entries that differ in their first six digits, dt first and then the largest."""
     sigma, S = target.sigma, np.sqrt(np.diag(target.design.S))
     # An entry that is zero but for rounding is compared with what would matter.
     floors: dict[str, Floats | float] = {"A": np.outer(sigma, 1 / sigma), "C": np.outer(S, 1 / sigma)}
     found = []
     for name in ("dt", "A", "B", "C", "D"):
-        theirs, ours = np.atleast_2d(getattr(running, name)), np.atleast_2d(getattr(system, name))
+        theirs, ours = np.atleast_2d(getattr(running, name)), np.atleast_2d(getattr(target.system, name))
         apart = np.abs(theirs - ours) / (np.abs(ours) + 1e-4 * floors.get(name, 0.0) + 1e-32)
         for row, column in np.argwhere(~(apart <= _SIX_DIGITS)):
             entry = name if name == "dt" else f"{name}[{row + 1},{column + 1}]"

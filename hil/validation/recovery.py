@@ -65,7 +65,7 @@ class Recovery:
 def recover(target: Target, printout: Printout, *, most_parameters: float = math.inf) -> Recovery:
     """Tries the designed form, and each other that has no more than `most_parameters`."""
     fitter = Fitter(target, printout)
-    printing = Printing(tuple(np.hstack([printout.u_step, printout.z_step]).any(axis=0).tolist()))
+    printing = Printing(tuple(bool(step.any()) for step in (*printout.u_step.T, *printout.z_step.T)))
     design = Account(designed_form(target), printing, np.zeros(target.scale.size))
     guesses = [fitter.with_gain(design, L) for L in pasted_gains(target)]
     plain = _refine(fitter, fitter.weigh(design), guesses)
@@ -148,7 +148,10 @@ def _choose_printing(fitter: Fitter, fit: Fit) -> Fit:
     if noisy.slack or noisy.jitter:
         fit = weigh(noisy._replace(slack=0.0, jitter=0.0))
     for choice in _open_choices(fitter.printout):
-        fit = min([fit, weigh(_reversed(fit.account.printing, choice))], key=cost)
+        rival = weigh(_reversed(fit.account.printing, choice))
+        if choice in ("varying", "timed") and not _is_clean(fit):  # each calls for a gain of its own
+            rival = fitter.improve(rival)
+        fit = min([fit, rival], key=cost)
 
     if fit.misfit > 1 + 4 * math.sqrt(2 / fit.residuals.size) or np.mean(fit.marks > fitter.marks) > 0.02:
         quiet, tried = fit.account.printing, [fit]
@@ -229,8 +232,8 @@ def _doubt_of_rounding(fitter: Fitter, fit: Fit, unbiased: Account) -> Floats:
     """How far the values may be out because we cannot be sure that the firmware saw more of z than we do."""
     printing, printout = fit.account.printing, fitter.printout
     m = printout.u.shape[1]
-    other = printout.z_step.any(axis=0) & (not any(printing.rounded[m:]))
-    rounded = (*printing.rounded[:m], *other.tolist())
+    other = (bool(step.any()) and not any(printing.rounded[m:]) for step in printout.z_step.T)
+    rounded = (*printing.rounded[:m], *other)
     rival = fitter.weigh(replace(fit.account, printing=printing._replace(rounded=rounded)))
     sigmas = 3 * math.exp(min(0.0, fit.score - rival.score) / 2)  # of a choice with the rival's odds
     doubt: Floats = _IMPERFECT_CORRECTION * np.abs(unbiased.values - fit.account.values)

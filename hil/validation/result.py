@@ -65,6 +65,8 @@ class Traces:
     """The designed filter's, one for each state."""
     innovation: Floats
     """The designed filter's, in its own sigmas."""
+    comparable_from: int
+    """The row by which the two have forgotten that they started apart."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """The design that a device is held to, and how near to it is near enough."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +8,8 @@ import numpy as np
 
 from hil.arrays import Floats, frozen
 from hil.design.model import Discrete, Model
+from hil.design.model_file import ModelFile
+from hil.design.model_keys import build_model
 from hil.design.steady_state import SteadyState, steady_state
 from hil.errors import InputError, ModelError
 from hil.validation.result import Check
@@ -22,8 +23,8 @@ _SURE_MARGIN = 4 / 3  # a pass allows for 3 sigma; a failure must clear 4
 class Target:
     model: Model
     tolerance: float
-    at_dt: Callable[[float], Model] | None = None
-    """The model for another period. Only its file knows how a discrete model depends on dt."""
+    file: ModelFile | None = None
+    """Only its file knows how the model depends on its parameters, or a discrete one on dt."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tolerance < 1:
@@ -66,12 +67,29 @@ class Target:
         rate = -2 * math.log(min(max(self.design.spectral_radius, 1e-9), 1 - 1e-12))
         return math.ceil(math.log(1000 / self.tolerance) / rate) + 2 * len(self.sigma)
 
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Those that are plain numbers."""
+        given = self.file.keys.get("parameters", {}) if self.file else {}
+        return {name: value for name, value in given.items() if isinstance(value, int | float) and value}
+
     def retimed(self, dt: float) -> Discrete | None:
-        """The system at another period, or None if there is none."""
+        """The system at another period. Its noise stays as the model gives it."""
+        return self.varied("dt", dt)
+
+    def varied(self, name: str, value: float) -> Discrete | None:
+        """The system with another dt or parameter, or None if there is none."""
         try:
-            if self.model.domain == "continuous":
-                return replace(self.model, dt=dt).discrete
-            return self.at_dt(dt).discrete if self.at_dt else _stretched(self.system, dt)
+            if self.file is None:
+                is_continuous = self.model.domain == "continuous"
+                return (
+                    replace(self.model, dt=value).discrete
+                    if is_continuous
+                    else _stretched(self.system, value)
+                )
+            keys = self.file.keys
+            changed = {"dt": value} if name == "dt" else {"parameters": keys["parameters"] | {name: value}}
+            return build_model(keys | changed).discrete
         except (ModelError, np.linalg.LinAlgError):
             return None
 

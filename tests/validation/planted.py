@@ -91,7 +91,7 @@ def signal_sizes(system):
 
 
 def signals(model, count, random, noise=1.0):
-    """Inputs that step now and then, and the readings of a plant that follows the model."""
+    """Inputs that step now and then, and the readings and state of a plant that follows the model."""
     system = model.discrete
     n, m = system.B.shape
     levels = np.repeat(random.standard_normal((count // 40 + 1, m)), 40, axis=0)[:count]
@@ -100,9 +100,8 @@ def signals(model, count, random, noise=1.0):
     x = np.zeros((count, n))
     for k in range(1, count):
         x[k] = system.A @ x[k - 1] + drive[k - 1]
-    return u, x @ system.C.T + u @ system.D.T + noise * random.multivariate_normal(
-        np.zeros(len(system.R)), system.R, count
-    )
+    sensed = noise * random.multivariate_normal(np.zeros(len(system.R)), system.R, count)
+    return u, x @ system.C.T + u @ system.D.T + sensed, x
 
 
 def estimates(model, firmware, u, z, lengths):
@@ -139,10 +138,10 @@ def printed(values, bench):
     return np.array([float(format(value, bench.digits)) for value in values.flat]).reshape(values.shape)
 
 
-def run(model, firmware=Firmware(), bench=Bench(), seed=0):  # noqa: B008
+def run(model, firmware=Firmware(), bench=Bench(), seed=0):
     """The samples that the bench would read."""
     random, count = np.random.default_rng(seed), bench.joined + bench.lines * bench.every
-    u, z = signals(model, count, random, bench.noise)
+    u, z, _ = signals(model, count, random, bench.noise)
     z = printed(z, bench) if bench.counts else z
     z[random.random(z.shape) < bench.missing] = np.nan
     lengths = bench.period * (1 + bench.jitter * random.standard_normal(count)).clip(0.1)
@@ -213,6 +212,9 @@ CORRECT = {label: (Firmware(), bench) for label, bench in BENCHES.items()} | {
     "3% of readings missing": (Firmware(), Bench(digits=".4f", missing=0.03)),
     "20% jitter in the loop": (Firmware(), Bench(digits=".4f", timed=True, jitter=0.2)),
     "measures its dt, 3% jitter": (Firmware(measures_dt=True), Bench(digits=".4f", jitter=0.03)),
-    "time-varying, measures its dt, timed": (Firmware(varying=1.0, measures_dt=True), Bench(digits=".4f", timed=True, jitter=0.03)),
+    "time-varying, measures its dt, timed": (
+        Firmware(varying=1.0, measures_dt=True),
+        Bench(digits=".4f", timed=True, jitter=0.03),
+    ),
     "sensor 5 times noisier than the model": (Firmware(), Bench(digits=".4f", noise=5)),
-}  # fmt: skip
+}
