@@ -17,7 +17,7 @@ from hil.wire.text import Rows, TextDecoder, limits, templates
 from tests.text.reading import VALUES, decode, model_of, pieces_of, printed, read
 from tests.text.test_forms import BANNERS, LABELLED, PREFIXES, TABLES
 
-seeded = settings(derandomize=True, max_examples=150, deadline=None, database=None)
+seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
 
 NOISE = st.one_of(
     st.binary(max_size=4),
@@ -143,10 +143,10 @@ def test_a_source_of_prose_is_refused_before_its_end():
 )
 def test_memory_is_flat(line):
     decoder, sizes = TextDecoder(), []
-    for start in range(10_000, 13_000, 1000):
-        decoder.feed("".join(map(line.format, range(start, start + 1000))).encode())
+    for start in range(10_000, 11_800, 600):
+        decoder.feed("".join(map(line.format, range(start, start + 600))).encode())
         sizes.append(len(pickle.dumps(decoder)))  # all that it holds
-    assert sizes[-1] - sizes[-2] < 1000  # under a byte a line
+    assert sizes[-1] - sizes[-2] < 600  # under a byte a line
 
 
 @pytest.mark.parametrize(

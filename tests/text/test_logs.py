@@ -2,6 +2,8 @@
 
 import csv
 import json
+import socket
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -89,3 +91,24 @@ def test_a_file_without_samples_exits_2_and_says_why(content, why, tmp_path):
     outcome = hil("run", "random-walk", tmp_path / "log.txt")
     assert outcome.status == 2
     assert why in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize("name", ["prose-between.txt", "teleplot.txt", "cr-only.txt", "boot-garbage.txt"])
+def test_a_capture_gives_the_same_live(name, run):
+    (case,) = (case for case in EXPECTED if case["file"] == name)
+    done = threading.Event()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            connection, _ = server.accept()
+            with connection:
+                connection.sendall((CAPTURES / name).read_bytes())
+                done.wait()
+
+        threading.Thread(target=serve, daemon=True).start()
+        try:
+            source = f"socket://127.0.0.1:{server.getsockname()[1]}"
+            _, _, z = run(source, "--map", f"y={case['where']}", "--samples", 12)
+        finally:
+            done.set()
+    assert_array_equal(z, case["values"])

@@ -27,7 +27,7 @@ _UNITS = """
 UNITS = frozenset(_UNITS.split())
 
 _NUMBER = re.compile(
-    rf"((?:[-+] *)?(?:{HEX}|(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+|[1-9][0-9]{{0,2}}(?:(?:,[0-9]{{3}})+\.[0-9]*"
+    rf"((?:[-+] *)?(?:{HEX}|(?:[0-9]+\.?|[0-9]*[.,][0-9]+|[1-9][0-9]{{0,2}}(?:(?:,[0-9]{{3}})+\.[0-9]*"
     rf"|(?:\.[0-9]{{3}})+,[0-9]*|(?:\.[0-9]{{3}}){{2,}}|(?:,[0-9]{{3}}){{2,}})){EXPONENT}))( ?{GLUED_UNIT})?"
 )
 _LONGEST_NUMBER = 400
@@ -120,6 +120,9 @@ class Numbers:
             )
         grouping = last in self._group_marks or (last == separator and self._decimal_marks == {"."})
         if marks.count(last) > 1 or (grouping and _LIKE_THOUSANDS.fullmatch(text)):
+            if marks.count(last) > 1 and not self._given:
+                self._group_marks.add(last)
+                self._decimal_marks.add(_OTHER_MARK[last])
             return nan if last == self._given else float(text.replace(last, ""))
         if self._given not in (None, last):
             return nan

@@ -1,6 +1,7 @@
 """Takes off what terminals and loggers put around the line that the firmware printed."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 from hil.wire.text.clock import CLOCK
@@ -26,32 +27,29 @@ _PYTHON_BYTES = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'")
 
 _LEVEL = r"(?i:trace|verbose|debug|dbg|info|inf|notice|warn(?:ing)?|wrn|error|err)"
 _TAG = r"(?P<tag>[A-Za-z_][\w./-]{0,40})"
-_PREFIXES = tuple(
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        # Arduino IDE, PlatformIO, Python's logging
-        rf"(?P<stamp>{CLOCK}) ?(?:->|>|- |: ) ?(?:(?:[\w.]+ - )?{_LEVEL}(?: - |:? ))?",
-        # Tera Term, minicom, tio, Zephyr, ESPHome, and Tera Term's days and time elapsed
-        rf"\[(?:\d+ )?(?P<stamp>{CLOCK})\]:? ?(?![,;])",
-        # dmesg, the ESP32 Arduino core, Zephyr in ticks
-        r"\[ *(?P<stamp>\d+(?:\.\d+)?)(?: ?m?s)?\]:? ?(?=[^,;\t \[]|\[[A-Za-z])",
-        # ESP-IDF
-        rf"[EWIDV] \((?P<stamp>\d+|{CLOCK})\) {_TAG}: ?",
-        # Zephyr, the nRF5 SDK
-        rf"<{_LEVEL}> (?:{_TAG}: ?)?",
-        # The ESP32 Arduino core, ESPHome
-        r"\[[EWIDV]\]\[[^\]]{1,80}\]:? ?(?:\w+\(\): )?",
-        rf"\[ ?{_LEVEL} *\]:? ?",
-        # Python's and MicroPython's logging, then Zephyr's minimal mode
-        r"(?:DEBUG|INFO)(?::(?:root:|__main__:|[\w.]+:(?![ \d.-]))? ?| +)",
-        r"[ID]: (?=(?!nan|inf|ovf)[A-Za-z]{2})",
-        # A module's name in brackets
-        r"\[(?P<tag>(?!(?i:nan|inf|ovf)\])[A-Za-z]\w{0,30})\]:? ?(?=[^,;\[])",
-        # SEGGER RTT, the Zephyr shell
-        r"\d\d> |\w+:~\$ ",
-        # A bare time, unless it is the first of several columns
-        rf"(?P<stamp>{CLOCK}) +(?=[^ ,;|\t].*?[,;|\t=:]|{_LEVEL} )(?!{CLOCK})",
-    )
+_PREFIXES = (
+    # Arduino IDE, PlatformIO, Python's logging
+    rf"(?P<stamp>{CLOCK}) ?(?:->|>|- |: ) ?(?:(?:[\w.]+ - )?{_LEVEL}(?: - |:? ))?",
+    # Tera Term, minicom, tio, Zephyr, ESPHome, and Tera Term's days and time elapsed
+    rf"\[(?:\d+ )?(?P<stamp>{CLOCK})\]:? ?(?![,;])",
+    # dmesg, the ESP32 Arduino core, Zephyr in ticks
+    r"\[ *(?P<stamp>\d+(?:\.\d+)?)(?: ?m?s)?\]:? ?(?=[^,;\t \[]|\[[A-Za-z])",
+    # ESP-IDF
+    rf"[EWIDV] \((?P<stamp>\d+|{CLOCK})\) {_TAG}: ?",
+    # Zephyr, the nRF5 SDK
+    rf"<{_LEVEL}> (?:{_TAG}: ?)?",
+    # The ESP32 Arduino core, ESPHome
+    r"\[[EWIDV]\]\[[^\]]{1,80}\]:? ?(?:\w+\(\): )?",
+    rf"\[ ?{_LEVEL} *\]:? ?",
+    # Python's and MicroPython's logging, then Zephyr's minimal mode
+    r"(?:DEBUG|INFO)(?::(?:root:|__main__:|[\w.]+:(?![ \d.-]))? ?| +)",
+    r"[ID]: (?=(?!nan|inf|ovf)[A-Za-z]{2})",
+    # A module's name in brackets
+    r"\[(?P<tag>(?!(?i:nan|inf|ovf)\])[A-Za-z]\w{0,30})\]:? ?(?=[^,;\[])",
+    # SEGGER RTT, the Zephyr shell
+    r"\d\d> |\w+:~\$ ",
+    # A bare time, unless it is the first of several columns
+    rf"(?P<stamp>{CLOCK}) +(?=[^ ,;|\t].*?[,;|\t=:]|{_LEVEL} )(?!{CLOCK})",
 )
 _MAY_HAVE_PREFIX = re.compile(r"[\[<]|[EWIDV](?: \(|: )|DEBUG|INFO|\d\d> |\w+:~|.{0,32}?\d:\d\d?:\d")
 _SENTENCE = re.compile(r"\$(?P<tag>[A-Z][A-Z0-9]{0,7})(?=,)(?P<rest>.*?)(?:\*[0-9A-Fa-f]{2})?")
@@ -109,11 +107,17 @@ def read_line(raw: bytes) -> Line:
     return Line(text, body, stamp, tag)
 
 
+@cache
+def _compiled_prefixes() -> list[re.Pattern[str]]:
+    """Not at import, for which they are too slow."""
+    return [re.compile(pattern, re.ASCII) for pattern in _PREFIXES]
+
+
 def _without_prefixes(body: str) -> tuple[str, str, str]:
     """A terminal's prefix may precede a logger's. The inner stamp is the board's own, so it wins."""
     stamp = tag = ""
     for _ in range(4):
-        found = next(filter(None, (pattern.match(body) for pattern in _PREFIXES)), None)
+        found = next(filter(None, (pattern.match(body) for pattern in _compiled_prefixes())), None)
         if found is None:
             break
         parts = found.groupdict()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -132,6 +132,7 @@ class Records:
         self._row, self._row_rank, self._row_stamp = {}, -1, nan
 
     def _add(self, shape: _Shape, values: list[float], stamp: float) -> None:
+        """A round ends when a name repeats, when the next one starts, or when all that is awaited is in."""
         row = self._row
         if row and (
             self._starts_round(shape) or not (shape.members.isdisjoint(row) or self._agrees(shape, values))
@@ -141,7 +142,7 @@ class Records:
         row.update(zip(shape.columns, values, strict=True))
         if not shape.members.isdisjoint(self._awaited) or shape.rank < len(self._ranks):
             self._row_rank = max(self._row_rank, shape.rank)
-        if self._row_stamp != self._row_stamp or shape.rank == len(self._ranks) - 1:
+        if isnan(self._row_stamp) or shape.rank == len(self._ranks) - 1:
             self._row_stamp = stamp
         if row.keys() >= self._awaited:
             self.flush()

@@ -15,7 +15,7 @@ _ANY = re.compile(r"[\t;|, ]+")
 _BRACKETS = re.compile(r"np\.\w+\(|[()\[\]{}<>]")
 _FRAME = re.compile(r"/\*(.*)\*/|\$(.*);|(?:array|tuple)(\(.*\))")
 _SPACED = re.compile(r'"[^"]*"|\S+(?: [AP]M\b)?')
-_DIGIT = re.compile(r"[0-9]")
+_MANGLED = re.compile(r"^[-+.]?[0-9]|[0-9][,;|\t]|[,;|\t][-+.]?[0-9]|[0-9] +[-+.]?[0-9]")
 
 
 def split(body: str, separator: str, decimal: str | None = None) -> list[str]:
@@ -66,8 +66,9 @@ def guess(body: str, options: TextOptions) -> tuple[str, list[Cell]] | None:
         whole = cut(";")
         if len(whole[1]) == 1 and holds_value(whole[1]) and ("," not in body or options.decimal == ","):
             return (";" if options.decimal == "," else ","), whole[1]
-        present = [separator for separator in _USUAL if separator in body] or [","]
-        best = min(map(cut, present), key=lambda found: _badness(found[1]))
+        inside = body.rstrip(_USUAL)
+        present = [mark for mark in _USUAL if mark in inside] or [mark for mark in _USUAL if mark in body]
+        best = min(map(cut, present or ","), key=lambda found: _badness(found[1]))
         if _badness(best[1])[0]:
             unusual = [separator for separator in _UNUSUAL if separator in body and "," not in body]
             others = map(cut, (MIXED, *unusual))
@@ -87,9 +88,11 @@ def _is_value(cell: Cell) -> bool:
     return cell[0] in (Kind.NUMBER, Kind.CLOCK, Kind.MISSING)
 
 
-def _badness(cells: list[Cell]) -> tuple[int, int]:
+def _badness(cells: list[Cell]) -> tuple[int, bool, int]:
+    """The cells that look like numbers badly cut apart. With none, the order of _USUAL decides."""
     mangled = sum(
-        _DIGIT.search(text) is not None if kind is Kind.TEXT else text.count(",") > 1
+        _MANGLED.search(text) is not None if kind is Kind.TEXT else text.count(",") > 1 and "." not in text
         for kind, text, _ in cells
     )
-    return mangled, -sum(_is_value(cell) and cell[1] != "" for cell in cells)
+    numbers = sum(kind is Kind.NUMBER for kind, _, _ in cells)
+    return mangled, not holds_value(cells), -numbers if mangled else 0

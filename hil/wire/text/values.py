@@ -1,6 +1,7 @@
 """The values that follow a label, each with its unit, as far as the next label."""
 
 import re
+from functools import cache
 
 from hil.wire.text.cells import EMPTY, EXPONENT, FAILURE, GLUED_UNIT, HEX, NOT_A_NUMBER, UNITS, Cell, Kind
 from hil.wire.text.clock import CLOCK
@@ -8,19 +9,7 @@ from hil.wire.text.clock import CLOCK
 OPENING = " \t\"'([{<"
 
 _CLOSING = " \t\"')]}>"
-
-
-def _value_pattern(fraction: str) -> re.Pattern[str]:
-    number = rf"(?:[-+] *)?(?>{HEX}|(?:{fraction}[0-9]+\.?[0-9]*|\.[0-9]+){EXPONENT})(?![.-][0-9]|[_:#])"
-    return re.compile(
-        rf"(?P<number>(?!{CLOCK}){number})(?P<unit>{GLUED_UNIT})?|(?P<clock>{CLOCK})"
-        rf"|(?>{NOT_A_NUMBER})(?P<after_word>{GLUED_UNIT})|(?:{NOT_A_NUMBER}|{FAILURE})(?![\w.-])"
-    )
-
-
-_POINT_VALUE = _value_pattern("")
 _GROUPED = r"[1-9][0-9]{0,2}(?:(?:\.[0-9]{3})++,|(?:,[0-9]{3})++\.)[0-9]++"
-_COMMA_VALUE = _value_pattern(rf"{_GROUPED}|[0-9]+,[0-9]+|")
 _PAIR = re.compile(
     rf" *+([-+]?(?:{_GROUPED}|[0-9]++,[0-9]++{EXPONENT}))(?![.,]?[0-9]|,-)(?: ?({GLUED_UNIT}))?"
 )
@@ -29,6 +18,16 @@ _SPACED_UNIT = re.compile(
 )
 _BETWEEN_VALUES = re.compile(r"[ \t]*+[,;|/][ \t]*|[ \t]+")
 _END_OF_LABEL = re.compile(r" (?:[0-9]+|in|out) *")
+
+
+@cache
+def _value_pattern(decimal_commas: bool) -> re.Pattern[str]:
+    fraction = rf"{_GROUPED}|[0-9]+,[0-9]+|" if decimal_commas else ""
+    number = rf"(?:[-+] *)?(?>{HEX}|(?:{fraction}[0-9]+\.?[0-9]*|\.[0-9]+){EXPONENT})(?![.-][0-9]|[_:#])"
+    return re.compile(
+        rf"(?P<number>(?!{CLOCK}){number})(?P<unit>{GLUED_UNIT})?|(?P<clock>{CLOCK})"
+        rf"|(?>{NOT_A_NUMBER})(?P<after_word>{GLUED_UNIT})|(?:{NOT_A_NUMBER}|{FAILURE})(?![\w.-])"
+    )
 
 
 def doubtful_pair(piece: str, *, last: bool) -> tuple[str, bool] | None:
@@ -42,7 +41,7 @@ def doubtful_pair(piece: str, *, last: bool) -> tuple[str, bool] | None:
 
 def read_values(piece: str, *, last: bool, decimal_commas: bool) -> tuple[list[Cell], str]:
     """The values that `piece` starts with, and what is left. Unless it is the last, a label is left."""
-    pattern = _COMMA_VALUE if decimal_commas else _POINT_VALUE
+    pattern = _value_pattern(decimal_commas)
     label_ends = len(piece) + 1 if last else len(piece.rstrip(_CLOSING))
     cells: list[Cell] = []
     at = end = len(piece) - len(piece.lstrip(OPENING))
