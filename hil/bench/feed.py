@@ -36,7 +36,7 @@ class Feed:
         self.ended = False
         self._ends_whole = isinstance(self.source, LogFile)
         self._opened_at = time.monotonic()
-        self._clock = 0.0
+        self._clock = self._recorded_from = 0.0
         self._options = spec.text
         limit = self._read_recorded_settings(self.source) if isinstance(self.source, Replay) else None
         self.intake = Intake(model, self._options, simulator.true_states if simulator else None)
@@ -78,6 +78,7 @@ class Feed:
 
     def start_recording(self, path: Path, *, overwrite: bool = False) -> None:
         self.recorder, self.recording_failure = Recorder(path, overwrite=overwrite), None
+        self._recorded_from = self._clock
         self.note("start", started=time.time(), source=self.spec.where, text=vars(self._options))
         self.note("model", text=self.model_file.text)
         if rows := self.intake.last_rows:  # its header went by before the recording began
@@ -156,7 +157,7 @@ class Feed:
     def _record(self, arrivals: list[Arrival]) -> None:
         try:
             if self.recorder:
-                self.recorder.add(arrivals)
+                self.recorder.add(each._replace(time=each.time - self._recorded_from) for each in arrivals)
         except InputError as error:
             self.recorder, self.recording_failure = None, error
 

@@ -7,7 +7,7 @@ import traceback
 from types import TracebackType
 
 import pyqtgraph as pg
-from pyqtgraph.Qt import QtWidgets
+from pyqtgraph.Qt import QtCore, QtWidgets
 from pyqtgraph.util.garbage_collector import GarbageCollector
 
 from hil.bench.source import SourceSpec
@@ -35,6 +35,8 @@ def open_window(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, me
 def run(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, *, demo: bool = False) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     application = pg.mkQApp("hil")
+    for number in (signal.SIGINT, signal.SIGTERM):  # by a timer, in case the event loop has not yet begun
+        signal.signal(number, lambda *_: QtCore.QTimer.singleShot(0, application.exit))
     memory = Memory()
     window = open_window(model, spec, memory)
 
@@ -43,8 +45,6 @@ def run(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, *, demo: b
         window.session.notices.track("internal", HilError.unexpected(error))
 
     sys.excepthook = report  # PyQt would otherwise abort, and take the tuning and the recording with it
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: application.exit())
     gc.freeze()  # a full collection through all that was imported stalls the plots
     application.exec()
     window.session.bench.close()

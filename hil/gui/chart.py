@@ -15,6 +15,7 @@ from hil.gui.widgets import Qt
 DASHED, DOTTED, SOLID = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.SolidLine
 
 _AXIS_CHARACTERS = 9
+_KEEPING_THE_UNIT = Qt.TextElideMode.ElideLeft
 _BELOW_THE_AXIS = 4  # a row of the plot's own grid
 
 
@@ -43,17 +44,15 @@ class Chart(pg.PlotItem):
         self.restyle()
 
     def restyle(self) -> None:
-        box, shorten = self.getViewBox(), Qt.TextElideMode.ElideRight
+        box, bold = self.getViewBox(), QtGui.QFontMetrics(self.heading.font())
         self.heading.setBrush(theme.ink())
-        self.heading.setText(
-            QtGui.QFontMetrics(self.heading.font()).elidedText(self.title, shorten, int(box.width()))
-        )
-        for (side, text), room in zip(self._labels.items(), (box.width(), box.height() + 30), strict=True):
+        self.heading.setText(bold.elidedText(self.title, Qt.TextElideMode.ElideRight, int(box.width())))
+        for (side, text), room in zip(self._labels.items(), (box.width(), box.height() + 16), strict=True):
             axis = self.getAxis(side)
             axis.setPen(theme.tinted(theme.faint(), 140))
             axis.setTextPen(theme.faint())
             if text:
-                shown = QtWidgets.QApplication.fontMetrics().elidedText(text, shorten, int(room))
+                shown = QtWidgets.QApplication.fontMetrics().elidedText(text, _KEEPING_THE_UNIT, int(room))
                 axis.setLabel(html.escape(shown), color=theme.ink().name())
 
     def curve(self, x: ArrayLike, y: ArrayLike, key: str, name: str = "", style: Any = SOLID) -> None:
@@ -123,4 +122,4 @@ class Sheet(pg.GraphicsLayoutWidget):
             self.setBackground(theme.paper())
             for chart in self.charts:
                 chart.restyle()
-            self.restyled.emit()
+            QtCore.QTimer.singleShot(0, self.restyled)  # later: Qt crashes if a widget is destroyed just now

@@ -152,11 +152,10 @@ class LiveTab(QtWidgets.QWidget):
         visible = stretch[edges[0] : edges[-1]]
         hidden = {key for key, switch in self.switches.items() if not switch.isChecked()}
         marks = [mark for mark in snapshot.marks if start <= mark.t <= end]
-        in_sight = QtCore.QRectF(self.sheet.visibleRegion().boundingRect())
+        top, height = self._scroller.verticalScrollBar().value(), self._scroller.viewport().height()
         for each, panes in self.rows:
-            if self._scroller.verticalScrollBar().maximum() and not in_sight.intersects(
-                panes[0].sceneBoundingRect()
-            ):
+            place = panes[0].sceneBoundingRect()
+            if place.top() > top + height or place.bottom() < top:
                 continue
             for pane in panes:
                 pane.set_time(limits, origin=end if self._view.is_moving else 0)

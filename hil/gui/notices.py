@@ -83,3 +83,4 @@ class Notices(QtWidgets.QWidget):
         self.shown[topic] = notice = _Notice(colour, remedy, lambda: self.clear(topic))
         notice.text.setText(text)
         self.layout().addWidget(notice)
+        notice.show()

@@ -42,6 +42,7 @@ class ReplayBar(QtWidgets.QWidget):
             self.position.setValue(round(_STEPS * position / (self._duration or 1)))
         if snapshot.source.state == State.ENDED and snapshot is self._session.bench.snapshot:
             self.play.setChecked(False)
+            self._set_speed()
         if text and self.follow.isChecked() and text != self._followed:
             self._followed = text
             with self._session.notices.reporting("model"):

@@ -86,8 +86,7 @@ class VerdictPanel(QtWidgets.QWidget):
                 "Once samples arrive, this says whether Q and R fit them, and what to change."
             )
             return
-        named = [output.name for output in main.outputs if output.advice == main.advice]
-        lines = [main.advice if len(named) == len(main.outputs) else f"{', '.join(named)}: {main.advice}"]
+        lines = [main.advice]
         lines += [
             f"{TITLES[key]}: {other.advice}"
             for key, other in verdicts.items()

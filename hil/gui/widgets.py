@@ -11,6 +11,7 @@ Qt = QtCore.Qt
 STRETCH = None
 
 _COLUMN_GAP = 8
+_LONG_CELL = 30  # characters, beyond which it may be cut short
 
 
 def label(text: str = "", *, wrap: bool = False, bold: bool = False, faint: bool = False) -> QtWidgets.QLabel:
@@ -136,7 +137,10 @@ class Table(QtWidgets.QTableWidget):
         self.setRowCount(len(cells) - 1)
         for i, row in enumerate(cells[1:]):
             for j, text in enumerate(row):
-                self.setItem(i, j, QtWidgets.QTableWidgetItem(text))
+                item = QtWidgets.QTableWidgetItem(text)
+                if len(text) > _LONG_CELL:
+                    explain(item, text)
+                self.setItem(i, j, item)
         for j in range(len(headings) - 1):
             self.resizeColumnToContents(j)
             self.setColumnWidth(j, self.columnWidth(j) + _COLUMN_GAP)

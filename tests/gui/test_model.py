@@ -1,0 +1,115 @@
+import pytest
+from numpy.testing import assert_allclose
+from pyqtgraph.Qt import QtWidgets
+
+import hil
+from tests.gui.hands import click, enter, latest, noise, notice, panes
+
+WALK = '# mine\ndomain = "discrete"\ndt = 0.004\nA = 1\nC = 1\nQ = 1  # drift\nR = 2  # sensor\n'
+
+
+@pytest.fixture
+def walk(tmp_path):
+    (tmp_path / "walk.toml").write_text(WALK)
+    return tmp_path / "walk.toml"
+
+
+def test_a_typed_value_keeps_every_digit_and_saving_keeps_the_comments(launch, walk):
+    window = launch(walk)
+    enter(noise(window, "R1").field, "1.2345678901234567e-7")
+    assert window.models.save()
+    assert walk.read_text() == WALK.replace("R = 2", "R = 1.2345678901234566e-07")
+    assert float(noise(window, "R1").field.text()) == 1.2345678901234567e-7
+
+
+@pytest.mark.parametrize("text", ["-1", "0", "nan", "1,5", "lots"])
+def test_a_bad_value_is_refused_and_changes_nothing(launch, walk, text):
+    window = launch(walk)
+    enter(noise(window, "R1").field, text)
+    assert "R1 must be" in notice(window, "noise")
+    assert (window.session.document.file.text, noise(window, "R1").field.text()) == (WALK, "2.0")
+
+
+def test_one_drag_is_one_undo(launch, walk):
+    window = launch(walk)
+    slider, document = noise(window, "Q1").slider, window.session.document
+    slider.setSliderDown(True)
+    for ticks in (10, 30, 50):
+        slider.setValue(ticks)
+    slider.setSliderDown(False)
+    click(window.tuning.noise.undo)
+    assert (document.model.Q.item(), document.is_unsaved) == (1, False)
+    click(window.tuning.noise.redo)
+    assert document.model.Q.item() == 10
+
+
+def test_the_editor_marks_an_error_on_its_line_and_takes_the_correction(launch, until, walk):
+    window = launch(walk)
+    window.tabs.setCurrentWidget(window.design)
+    editor = window.design.editor
+    editor.text.setPlainText(WALK.replace("Q = 1", "Q = -1"))
+    until(editor.problem.isVisible)
+    assert editor.text.extraSelections()[0].cursor.blockNumber() == 5
+    assert not window.models.save()
+    assert (walk.read_text(), latest(window).model.Q.item()) == (WALK, 1)
+    editor.text.setPlainText(WALK.replace("Q = 1", "Q = 4"))
+    assert window.models.save()  # at once, without the pause after typing
+    assert hil.load_model(walk).Q.item() == 4
+
+
+def test_design_and_convergence_work_with_nothing_connected(launch, until, walk):
+    window = launch(walk)
+    assert "Nothing is connected" in window.live.sheet.message
+    window.tabs.setCurrentWidget(window.design)
+    enter(window.design.gain, "0.25")
+    until(lambda: f"{18 / 7:.6g}" in window.design.text.toPlainText())
+    window.tabs.setCurrentWidget(window.convergence)
+    enter(window.convergence.step, "1e12")
+    until(lambda: "measurement 1,000,000,000,000" in window.convergence.text.toPlainText())
+    click(window.convergence.continuous)
+    until(lambda: "needs a continuous model" in window.convergence.sheet.message)
+    window.models.may_discard = lambda: True
+    window.models.open("constant-velocity")
+    until(lambda: "Kalman-Bucy" in window.convergence.text.toPlainText())
+
+
+def test_a_hand_set_gain_and_a_pinned_tuning_run_beside_the_others_with_their_own_bands(launch, until, walk):
+    window = launch(walk, "sim://")
+    window.session.document.set_hand_gain("0.25")
+    click(window.tuning.noise.pin)
+    enter(noise(window, "Q1").field, "100")
+    until(lambda: latest(window).model.Q.item() == 100 and "Hand-set gain: innovation of z1" in panes(window))
+    sigmas = {
+        key: found.innovation_sigma[-1, 0] ** 2 for key, found in latest(window).stretch.estimates.items()
+    }
+    assert_allclose([sigmas["pin"], sigmas["hand"]], [4, (100 + 2 / 16) / (1 - 9 / 16) + 2])
+
+
+def test_the_gain_is_copied_with_every_digit(launch, until, walk):
+    window = launch(walk, Q=2)
+    next(action for action in window.tuning.gain.copy.menu().actions() if "Python" in action.text()).trigger()
+    pasted = {}
+    exec(QtWidgets.QApplication.clipboard().text(), pasted)
+    assert pasted["L"].item() == pytest.approx((5**0.5 - 1) / 2, rel=1e-15)
+
+
+def test_closing_asks_before_a_tuning_is_lost(launch, walk, monkeypatch):
+    window, answers = launch(walk), QtWidgets.QMessageBox.StandardButton
+    enter(noise(window, "R1").field, "7")
+    for answer, closes in ((answers.Cancel, False), (answers.Save, True)):
+        monkeypatch.setattr(QtWidgets.QMessageBox, "question", lambda *_, answer=answer: answer)
+        assert window.close() == closes
+    assert hil.load_model(walk).R.item() == 7
+
+
+def test_the_model_port_and_theme_are_remembered_but_a_lost_file_is_no_obstacle(launch, memory, walk):
+    first = launch(walk)
+    first.source.port.setCurrentText("COM7")
+    first.source.baud.setCurrentText("9600")
+    first.set_theme("Dark")
+    memory.store(first, choices=True)
+    second = launch(None)
+    assert (second.session.document.file.text, second.theme) == (WALK, "Dark")
+    assert (second.source.spec().where, second.source.spec().baud) == ("COM7", 9600)
+    walk.unlink()
+    assert launch(None).session.document.origin == "spring-mass-damper"

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from hil.bench.snapshot import State
+from hil.gui import theme
+from tests.gui.hands import click, latest, panes
+
+
+def alarm_pixels(window, pane):
+    area = pane.box.sceneBoundingRect().toRect()
+    image = window.live.sheet.grab(area).toImage().convertToFormat(QtGui.QImage.Format.Format_RGB32)
+    pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint32)
+    return int(np.sum(pixels == QtGui.QColor(theme.ALARM).rgb()))
+
+
+@pytest.fixture
+def long_log(launch, until, tmp_path):
+    def with_spike(size):
+        z = np.zeros(90_000)
+        z[50_000:50_010], z[50_010] = np.nan, size
+        np.savetxt(tmp_path / "log.txt", z, "%.2f")
+        window = launch("random-walk", tmp_path / "log.txt", samples=len(z), Q=1e-6, R=1)
+        until(lambda: latest(window).source.state == State.ENDED)
+        window.refresh(everything=True)
+        return window
+
+    return with_spike
+
+
+@pytest.mark.parametrize(("size", "marked"), [(3.1, True), (2.9, False)])
+def test_one_sample_in_90000_just_outside_the_band_is_drawn_beside_a_gap(long_log, size, marked):
+    window = long_log(size)
+    for pane in window.live.rows[0][1]:
+        assert bool(alarm_pixels(window, pane)) == marked
+
+
+def test_the_cursor_reads_out_the_nearest_sample(long_log):
+    window = long_log(3.1)
+    view, moment = window.session.view, latest(window).stretch.samples.t[50_010]
+    view.zoom(1e-4, moment)
+    window.refresh()
+    box = window.live.rows[0][1][0].box
+    start, end = view.limits
+    window.live.sheet.scene().sigMouseMoved.emit(
+        box.mapToScene(box.width() * (moment - start) / (end - start), 9)
+    )
+    assert "Steady-state 3.1 (3σ 3)" in window.live.readout.text()
+
+
+def test_pausing_holds_the_plots_while_capture_goes_on(launch, until):
+    window = launch(source="sim://", samples=100, dt=0.004)
+    click(window.source.pause)
+    held, seen = window.session.view.limits, len(latest(window).stretch)
+    until(lambda: len(latest(window).stretch) > seen + 100)
+    assert window.session.view.limits == held
+    click(window.source.pause)
+    until(lambda: window.session.view.limits[1] > held[1])
+
+
+def test_traces_can_be_hidden_scaled_to_sigmas_and_locked(long_log):
+    window = long_log(3.1)
+    click(window.live.switches["ss"])
+    click(window.live.in_sigmas)
+    window.refresh()
+    assert {layer.key for pane in panes(window).values() for layer in pane.box.layers} == {"tv", "z"}
+    innovations = window.live.rows[0][1][0]
+    assert set(innovations.box.layers[0].envelope.sigma) == {1}
+    click(window.live.lock)
+    measured = window.live.rows[1][1][0].box
+    before = measured.viewRange()[1]
+    window.session.view.set_span(1)
+    window.refresh()
+    assert measured.viewRange()[1] == before
+
+
+def test_every_tab_works_with_six_outputs_in_both_themes_and_names_stay_text(launch, until):
+    names = [f"<img src=x{i}>&amp;" for i in range(6)]
+    keys = {"states": names, "outputs": names, "A": -np.eye(6), "C": np.eye(6), "Q": 1, "units": None}
+    window = launch("random-walk", "sim://", samples=100, dt=0.004, domain="continuous", **keys)
+    for name in theme.THEMES:
+        window.set_theme(name)
+        for tab in (window.convergence, window.design, window.diagnostics, window.live):
+            window.tabs.setCurrentWidget(tab)
+            until(lambda tab=tab: tab.sheet.charts)
+            assert not window.grab().isNull()
+    first, last = window.live.rows[0][1][0], window.live.rows[-1][1][0]
+    assert first.box.layers
+    assert first.getAxis("left").label.toPlainText().strip().endswith("&amp;")
+    assert not last.box.layers, "what is scrolled out of sight is not drawn"
+    window.live.sheet.parent().parent().verticalScrollBar().setValue(10**6)
+    until(lambda: last.box.layers)
+    texts = window.findChildren(QtWidgets.QLabel)
+    assert all(each.textFormat() == QtCore.Qt.TextFormat.PlainText for each in texts if "<img" in each.text())
+    assert window.minimumSizeHint().boundedTo(QtCore.QSize(1366, 700)) == window.minimumSizeHint()
+
+
+def test_the_samples_and_the_picture_can_be_saved(long_log, until, tmp_path, choose_file):
+    window = long_log(3.1)
+    path = choose_file(tmp_path / "out.npz")
+    window.saver.samples()
+    until(lambda: "Saved" in window.status.news.text())
+    assert np.nanmax(np.load(path)["ss_innov_" + latest(window).model.outputs[0]]) == 3.1
+    path = choose_file(tmp_path / "plots.png")
+    window.saver.picture(window.live.sheet)
+    assert QtGui.QImage(str(path)).size() == window.live.sheet.size()
