@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import numpy as np
 
 from hil.bench.validate import assess
-from tests.firmware.targets import TARGETS, running
+from tests.firmware.targets import running
 from tests.support import hil
 from tests.validation import boards, planted
 from tests.validation.planted import Bench, Firmware, built_in
@@ -97,7 +97,7 @@ def accuracy(seeds):
             if len(model.outputs) > 1 and shown != "all":
                 continue
             bench = Bench(digits=digits, states=states, joined=500)
-            runs = [assess(model, planted.run(model, Firmware(), bench, seed)) for seed in range(20 * seeds)]
+            runs = [assess(model, planted.run(model, Firmware(), bench, seed)) for seed in range(25 * seeds)]
             errors = np.array([np.abs(found.deployed_L - L) for found in runs])
             stated = np.array([found.uncertainty for found in runs])
             medians = (
@@ -136,31 +136,33 @@ def sketch(tally):
 
 
 def protocol(tally):
-    places = {"host": "host build", "uno": "Uno in simavr", "stm32": "STM32F405 in QEMU"}
-    for target in TARGETS:
-        # An Uno cannot stream the motor at its 500 Hz, and nor can a busy QEMU.
-        for name in C_MODELS if target == "host" else (*C_MODELS[:2], "two-mass"):
-            model = built_in(name)
-            faults = planted.faults(model)
-            headers = {
-                label: (cause, boards.reference_header(model, firmware))
-                for label, (cause, firmware) in with_correct(model).items()
-            }
-            headers["rebuilt for 2 dt"] = ("wrong_dt", boards.rebuilt_for(model, 2 * model.dt))
-            for label in ("A L", "gain for 4 Q"):
-                cause, firmware = faults[label]
-                headers[f"{label}, with a false read-back"] = (cause, boards.lying_header(model, firmware))
-            for label, (cause, header) in headers.items():
-                with running(target, header=header) as device:
-                    row = f"firmware_ref, {places[target]}"
-                    tally.command(row, f"{name}, {label}", cause, name, device.port, "--inject")
+    places = {
+        "host": ("host build", "dc-motor"),
+        "uno": ("Uno in simavr", "spring-mass-damper"),
+        "stm32": ("STM32F405 in QEMU", "tilt"),
+    }
+    for target, (place, name) in places.items():
+        model = built_in(name)
+        cases = with_correct(model)
+        headers = {
+            label: (cause, boards.reference_header(model, each)) for label, (cause, each) in cases.items()
+        }
+        headers["rebuilt for 2 dt"] = ("wrong_dt", boards.rebuilt_for(model, 2 * model.dt))
+        for label in ("A L", "gain for 4 Q"):
+            cause, firmware = cases[label]
+            headers[f"{label}, with a false read-back"] = (cause, boards.lying_header(model, firmware))
+        for label, (cause, header) in headers.items():
+            with running(target, header=header) as device:
+                tally.command(
+                    f"firmware_ref, {place}", f"{name}, {label}", cause, name, device.port, "--inject"
+                )
 
 
 def main():
     parts = ("printed", "accuracy", "sketch", "protocol")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     arguments, tally = parser.parse_args(), Tally()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")

@@ -12,7 +12,7 @@ from hil import __version__
 from hil.bench.feed import Feed
 from hil.bench.push import check_dimensions, dimensions_of, gain_set
 from hil.bench.rate import Rate
-from hil.bench.reading import Limit, Watcher, gather
+from hil.bench.reading import Limit, Watcher, gather, read_blocks
 from hil.bench.source import SourceSpec
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
@@ -31,9 +31,10 @@ from hil.validation.result import Check, Findings, Validation
 from hil.validation.target import Target
 from hil.wire.gain_set import Dimensions, GainSet
 
-# How long a live source is read unless a limit is given.
-_LEAST_SECONDS, _MOST_SECONDS = 3.0, 60.0
-_PROTOCOL_SAMPLES, _PRINTED_SAMPLES = 100, 2000
+# With no limit given, a live source is judged now and then, until that settles it.
+_LIVE_LIMIT = Limit(samples=200_000, seconds=60.0)
+_LEAST_SECONDS = 3.0  # which its rate takes to measure
+_PROTOCOL_SAMPLES, _PRINTED_SAMPLES = 20, 500
 _SIMULATED_SAMPLES = 4000
 _TIME_COLUMN_ERROR = 0.05
 
@@ -55,33 +56,49 @@ def validate(
     if full_speed and not limit:
         limit = Limit(samples=min(_SIMULATED_SAMPLES + settling, 100_000))
 
-    def watch_for_enough(feed: Feed) -> None:
-        watch(feed)
-        intake = feed.intake
-        if inject and intake.counts.samples and not intake.speaks_protocol:
-            raise _cannot_inject()
-        wanted = _PROTOCOL_SAMPLES if intake.speaks_protocol else _PRINTED_SAMPLES + settling
-        enough = (intake.counts.samples >= wanted and feed.age >= _LEAST_SECONDS) or feed.age >= _MOST_SECONDS
-        if enough and feed.is_live and not limit and intake.counts.samples:
-            intake.limit = intake.counts.samples
+    with contextlib.closing(Feed(spec, model_file, full_speed=full_speed)) as feed:
 
+        def judge(samples: Samples) -> Validation:
+            return _assess_feed(feed, samples, tolerance, inject)
+
+        def watch_for_text(feed: Feed) -> None:
+            watch(feed)
+            if inject and feed.intake.counts.samples and not feed.intake.speaks_protocol:
+                raise _cannot_inject()
+
+        if limit or not feed.is_live:
+            return judge(gather(feed, limit, watch_for_text))
+        blocks, wanted = [], _PRINTED_SAMPLES + settling
+        for block in read_blocks(feed, _LIVE_LIMIT, watch_for_text):
+            blocks.append(block)
+            count, is_brief = (
+                feed.intake.counts.samples,
+                feed.intake.speaks_protocol or block.device_estimate is None,
+            )
+            if feed.age >= _LEAST_SECONDS and count >= (_PROTOCOL_SAMPLES if is_brief else wanted):
+                found, wanted = judge(Samples.join(blocks)), 2 * count
+                if is_brief or found.verdict != "inconclusive":
+                    return found
+        return judge(Samples.join(blocks))
+
+
+def _assess_feed(feed: Feed, samples: Samples, tolerance: float, inject: bool) -> Validation:
+    source, intake = feed.source, feed.intake
     with contextlib.ExitStack() as stack:
-        feed = stack.enter_context(contextlib.closing(Feed(spec, model_file, full_speed=full_speed)))
-        samples = gather(feed, limit, watch_for_enough)
-        source, intake, device = feed.source, feed.intake, None
+        device = None
         if intake.speaks_protocol and isinstance(source, Connection):
             device = Device(stack.enter_context(contextlib.closing(source.tap())))
-        timed = feed.is_live or intake.speaks_protocol or isinstance(source, Replay)
+        is_timed = feed.is_live or intake.speaks_protocol or isinstance(source, Replay)
         return assess(
-            model_file.model,
+            feed.model_file.model,
             samples,
             device=device,
-            rate=intake.rate.best if timed else None,
+            rate=intake.rate.best if is_timed else None,
             tolerance=tolerance,
             inject=inject,
-            source=spec.where,
+            source=feed.spec.where,
             known_gains=_recorded_gains(source) if isinstance(source, Replay) else None,
-            model_file=model_file,
+            model_file=feed.model_file,
         )
 
 

@@ -119,6 +119,13 @@ def test_a_live_device_is_read_for_a_while_and_then_judged():
     assert outcome.json["identity"]["Firmware"] == "hil simulator"
 
 
+def test_a_live_board_that_prints_is_read_until_that_settles_it():
+    fast = [NAME, "--set", "dt=0.004"]
+    with served(*fast, "--text", "--listen", "127.0.0.1:0") as source:
+        outcome = hil("validate", *fast, source, *MAPS, "--time", "t", "--json")
+    assert (outcome.status, [check["status"] for check in outcome.json["checks"]]) == (0, ["pass"] * 3)
+
+
 @pytest.mark.parametrize("noted", [True, False])
 def test_a_recording_is_judged_by_its_push_notes_or_else_its_estimates(tmp_path, noted):
     rig, gains = Rig(), gain_set(SPRING, SPRING.discrete.A @ kalman_gain(SPRING.discrete))

@@ -202,6 +202,20 @@ def test_feedthrough():
     assert judged(model=model).verdict == "pass"
 
 
+def test_fixed_point_arithmetic_is_no_fault():
+    system, one = TILT.discrete, 2**16
+    u, z, _ = planted.signals(TILT, 1200, np.random.default_rng(0))
+    A, B, gain, u_fixed, z_fixed = (
+        np.int64(np.rint(one * each)) for each in (system.A, system.B, kalman_gain(system), u, z)
+    )
+    x = np.zeros((len(z), 2), np.int64)
+    for k in range(1, len(z)):
+        prior = (A * x[k - 1] >> 16).sum(axis=1) + (B * u_fixed[k - 1] >> 16).sum(axis=1)
+        x[k] = prior + (gain[:, 0] * (z_fixed[k] - prior[0]) >> 16)
+    samples = Samples.from_arrays(TILT, z.round(4), u.round(4))
+    assert assess(TILT, replace(samples, device_estimate=(x / one).round(4))).verdict == "pass"
+
+
 def test_garbled_lines_are_no_fault():
     samples = run(SPRING, bench=PLAIN)
     samples.device_estimate[[300, 500], 0] *= 10
