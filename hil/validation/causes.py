@@ -4,12 +4,13 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, linear_sum_assignment
 
-from hil.arrays import Floats
+from hil.arrays import Flags, Floats
 from hil.design.flow import Flow, measurement_update
 from hil.design.kalman_bucy import kalman_bucy
 from hil.design.model import Discrete
@@ -55,12 +56,14 @@ class _Lineup:
         return found.clip(-30, 30)
 
 
-def gain_causes(target: Target, L: Floats, uncertainty: Floats) -> list[Cause]:
-    """Those that would give L, likeliest first; or else `unknown`."""
+def gain_causes(target: Target, L: Floats, uncertainty: Floats, printed: Flags | None = None) -> list[Cause]:
+    """Those that would give L, likeliest first, or else `unknown`. `printed` are the states it came from."""
     lineup = _Lineup(target, L, uncertainty)
     if plain := _no_filter(target, L, uncertainty):
         return [plain]
     suspects = [*_pasted(target), *_rearranged(lineup), *_other_period(lineup), *_other_tuning(lineup)]
+    if printed is not None and not printed.all():
+        suspects += _hidden_period(lineup, printed)
     design_errors = lineup.errors(target.design.L)
     ranked = sorted(
         (float(errors @ errors) + suspect.price, order, suspect.cause)
@@ -166,9 +169,42 @@ def _other_period(lineup: _Lineup) -> Iterator[_Suspect]:
     if abs(found[0]) < _WIDEST_PERIOD and (L := gain(found)) is not None:
         other = dt * math.exp(found[0])
         sentence = f"The gain was designed for dt = {other:.3g} s ({1 / other:.3g} Hz), and not {dt:g} s."
-        # People choose round periods, which tells this from a tuning where the gain alone cannot.
-        is_round = any(abs(float(f"{value:.1g}") / value - 1) < 0.01 for value in (other, 1 / other))
-        yield _Suspect(Cause("wrong_dt", sentence), L, _PARAMETER_PRICE + (-1 if is_round else 1))
+        yield _Suspect(Cause("wrong_dt", sentence), L, _period_price(other))
+
+
+def _hidden_period(lineup: _Lineup, printed: Flags) -> Iterator[_Suspect]:
+    """In a chain of integrators, another dt rescales the hidden states, and so passes for another gain."""
+    target, design, sigma = lineup.target, lineup.target.system, lineup.target.sigma
+
+    def seen(A: Floats) -> Floats:
+        return np.vstack([np.linalg.matrix_power(A, power)[printed] for power in range(len(A))])
+
+    to_design = sigma[:, None] * np.linalg.pinv(seen(design.A) * sigma)
+
+    def apparent(parameters: Floats, redesigned: bool) -> Floats | None:
+        system = target.retimed(design.dt * math.exp(parameters[0]))
+        L = kalman_gain(target, system) if redesigned else target.design.L
+        if system is None or L is None:
+            return None
+        T = to_design @ seen(system.A)
+        is_similar = np.allclose(T @ system.A, design.A @ T, atol=1e-9) and np.allclose(
+            T @ system.B, design.B
+        )
+        return T @ L if is_similar else None
+
+    for redesigned, verb in ((False, "predicts with"), (True, "was built for")):
+        gain = partial(apparent, redesigned=redesigned)
+        found = lineup.nearest(gain, np.linspace(-3, 3, 4)[:, None])
+        if (L := gain(found)) is not None:
+            other = design.dt * math.exp(found[0])
+            sentence = f"The firmware {verb} dt = {other:.3g} s, and not {design.dt:g} s."
+            yield _Suspect(Cause("wrong_dt", sentence), L, _period_price(other) + 2 * redesigned)
+
+
+def _period_price(dt: float) -> float:
+    """People choose round periods, which tells one from a tuning where the gain alone cannot."""
+    is_round = any(abs(float(f"{value:.1g}") / value - 1) < 0.01 for value in (dt, 1 / dt))
+    return _PARAMETER_PRICE + (-1 if is_round else 1)
 
 
 def _other_tuning(lineup: _Lineup) -> Iterator[_Suspect]:

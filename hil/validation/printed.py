@@ -90,7 +90,7 @@ def _judge_run(target: Target, printout: Printout) -> Findings:
         is_long = len(settled) > 1.2 * span
         longer = _liveliest(settled if is_long else printout, _WIDER * span)
         growth = len(longer) / len(recovery.fitter.printout)
-        if growth > 1.05 and _might_settle(target, found, growth):
+        if growth > 1.05 and (not is_long or _might_settle(target, found, growth)):
             wider, again = _judge_lines(target, longer, most_parameters=1 if is_long else math.inf)
             is_usable = is_long and wider.unexplained <= recovery.unexplained
             if is_usable or _passes(again) or (is_exact(wider) and not again.only_the_gain):
@@ -131,7 +131,7 @@ def _judge_young_run(target: Target, printout: Printout, late: Findings) -> Find
         "The estimates are not those of the designed gain, but a time-varying filter may still be settling. "
         f"Give at least {2 * target.settling:,} lines."
     )
-    return Findings((Check("gain", "inconclusive", sentence),), (), late.L, late.uncertainty)
+    return Findings((Check("gain", "inconclusive", sentence),))
 
 
 def _judge_the_rest(target: Target, printout: Printout, recovery: Recovery, span: int) -> Findings | None:
@@ -173,9 +173,13 @@ def _judge_lines(
     L, uncertainty = recovery.L, recovery.uncertainty
     gain = target.judge_gain(L, uncertainty, _remedy(target, recovery))
     if gain.status == "fail" and not cause:
-        causes = gain_causes(target, L, uncertainty)
-    elif gain.status == "fail":
-        causes += [each for each in gain_causes(target, L, uncertainty) if each.name in NEEDS_NO_PARAMETER]
+        causes = gain_causes(target, L, uncertainty, printout.printed)
+    elif gain.status != "pass" and np.any(np.abs(L - target.design.L) > 2 * uncertainty):
+        pasted = [each for each in gain_causes(target, L, uncertainty) if each.name in NEEDS_NO_PARAMETER]
+        if gain.status == "fail":
+            causes += pasted
+        elif pasted:
+            gain = replace(gain, sentence=f"{gain.sentence} It looks like this: {pasted[0].sentence}")
     A = account.form.step(account.parameters).A
     loop, lost = A - L @ target.system.C @ A, recovery.lost_share + account.printing.slack
     return recovery, Findings((estimates, gain), tuple(causes), L, uncertainty, cause is None, loop, lost)

@@ -90,8 +90,10 @@ def _other_dynamics(target: Target, running: GainSet, worst: str) -> Cause:
             "wrong_dt", f"The firmware was built for dt = {running.dt:.6g} s, and not {system.dt:g} s."
         )
     step, designed = np.hstack([running.A, running.B]), np.hstack([system.A, system.B])
-    change = np.abs(designed - np.eye(*designed.shape))  # what a step does, as against standing still
-    named = other_parameter(target, step, np.where(change > 0, change, np.inf))
+    still = np.eye(*designed.shape)  # an entry is weighed by what it does in a step
+    unit = np.maximum(np.abs(designed - still), np.abs(step - still)) + 1e-3 * np.abs(designed) + 1e-30
+    differs = not np.allclose(step, designed, _SIX_DIGITS, 0)
+    named = other_parameter(target, step, unit) if differs else None
     return named or Cause("model_mismatch", f"The firmware was built for other dynamics: {worst}.")
 
 

@@ -130,6 +130,12 @@ def test_a_discrete_model_knows_another_dt_from_its_file():
     assert "dt = 0.05 s" in judged(firmware, model=file.model, model_file=file).causes[0].sentence
 
 
+def test_another_dt_that_only_rescales_a_hidden_state_is_named():
+    model = built_in("constant-velocity")
+    found = judged(Firmware(**planted.stepped(model, 0.005)), replace(PLAIN, states=FIRST), model)
+    assert "predicts with dt = 0.005 s" in found.causes[0].sentence
+
+
 def test_the_cost_is_the_worked_value():
     model = ModelFile.from_keys({"domain": "discrete", "dt": 1, "A": 1, "C": 1, "Q": 1, "R": 2}).model
     cost = judged(Firmware(np.array([[0.25]])), model=model).cost

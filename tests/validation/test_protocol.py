@@ -78,6 +78,14 @@ def test_other_dynamics_are_named(change, cause, words):
     assert words in found.summary
 
 
+def test_one_mistyped_entry_is_not_taken_for_a_parameter():
+    rig = Rig(built_in("tilt"))
+    rig.device.replace(replace(rig.device.pull(), A=np.float32([[1, -0.01], [0, 0.98]]).astype(float)))
+    found = assess(rig.model, rig.sample(100), device=rig.device)
+    assert found.causes[0].name == "model_mismatch"
+    assert "A[2,2] is 0.98" in found.summary
+
+
 def test_steps_are_checked_across_pushes_and_lost_frames():
     rig = Rig()
     known = rig.push(2 * L)
