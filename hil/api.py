@@ -1,9 +1,10 @@
 """The commands, for Python. `import hil` offers these names; docs/python.md is their manual."""
 
+import functools
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Concatenate, Literal, ParamSpec, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +17,11 @@ from hil.bench.push import Pushed
 from hil.bench.reading import Limit, gather, open_feed
 from hil.bench.source import DEMO_MODEL, Opened, SourceSpec, open_device, open_source, read_baud
 from hil.bench.summary import FilterSummary, Summary
+from hil.design import convergence as converging
+from hil.design import fixed_gain as fixed
+from hil.design import kalman_bucy as continuous
+from hil.design import operations, response, time_varying
+from hil.design import steady_state as steady
 from hil.design.loading import ModelSource, load_model, model_file_of
 from hil.design.model import Model
 from hil.errors import InputError
@@ -28,6 +34,29 @@ from hil.link.discovery import DEFAULT_BAUD
 from hil.validation.result import Validation
 from hil.wire.gain_set import GainSet
 from hil.wire.text import TextOptions
+
+_Rest = ParamSpec("_Rest")
+_Result = TypeVar("_Result")
+
+
+def _for_any_model(
+    function: Callable[Concatenate[Model, _Rest], _Result],
+) -> Callable[Concatenate[ModelSource, _Rest], _Result]:
+    @functools.wraps(function)
+    def loading_first(model: ModelSource, *arguments: _Rest.args, **options: _Rest.kwargs) -> _Result:
+        return function(load_model(model), *arguments, **options)
+
+    return loading_first
+
+
+steady_state = _for_any_model(steady.steady_state)
+fixed_gain = _for_any_model(fixed.fixed_gain)
+frequency_response = _for_any_model(response.frequency_response)
+convergence = _for_any_model(converging.convergence)
+covariance_at = _for_any_model(time_varying.covariance_at)
+kalman_bucy = _for_any_model(continuous.kalman_bucy)
+riccati_curve = _for_any_model(continuous.riccati_curve)
+operation_counts = _for_any_model(operations.operation_counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +201,9 @@ def _opening(source: Where) -> tuple[SourceSpec, Callable[[Feed], None]]:
 
 def _samples(model: Model, z: ArrayLike | Samples, u: ArrayLike | None, t: ArrayLike | None) -> Samples:
     if not isinstance(z, Samples):
-        return Samples.from_arrays(model, z, u, t)
+        if not (samples := Samples.from_arrays(model, z, u, t)):
+            raise InputError("z holds no samples. Give a row for each.")
+        return samples
     if (
         u is not None
         or t is not None

@@ -1,6 +1,8 @@
 """A pty behind a symlink, which can be unplugged and plugged in again."""
 
+import contextlib
 import os
+import threading
 import tty
 from pathlib import Path
 
@@ -23,6 +25,22 @@ class Cable:
 
     def send(self, data):
         os.write(self._master, data)
+
+    @contextlib.contextmanager
+    def repeating(self, data):
+        stop = threading.Event()
+
+        def send():
+            while not stop.wait(0.01):
+                self.send(data)
+
+        thread = threading.Thread(target=send)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
 
     def received(self):
         os.set_blocking(self._master, False)

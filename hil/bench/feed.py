@@ -21,6 +21,7 @@ from hil.wire.text import TextOptions
 _HEADROOM = 1.3  # for each frame's header, and for commands
 _BITS_PER_BYTE = 10
 _BOOT_SECONDS = 3.0
+_LINES_TO_RECOGNISE = 80  # the most that any printed form needs
 
 
 class Feed:
@@ -114,7 +115,9 @@ class Feed:
         if intake.counts.samples:  # for another model, so the link is sound
             return None
         dt = max(intake.model.discrete.dt, intake.description.dt if intake.description else 0)
-        patience = max(FIRST_FRAME_SECONDS, 3 * dt) * (2 if intake.counts.received_bytes else 1)
+        patience = max(FIRST_FRAME_SECONDS, 3 * dt)
+        if intake.counts.received_bytes and not intake.decoder.text.looks_like_wrong_baud:
+            patience = max(2 * FIRST_FRAME_SECONDS, _LINES_TO_RECOGNISE * dt)
         if not self.ended and (not self.is_live or self.age < patience):
             return None
         failure = LinkError if self.is_live else InputError
@@ -142,6 +145,8 @@ class Feed:
             lacking = intake.channels.lacking() if self.age > _BOOT_SECONDS or self.ended else None
             if remarks := [*intake.channels.notes(), *([str(lacking)] if lacking else [])]:
                 found["columns"] = " ".join(remarks)
+        if (line := intake.doubtful) and not intake.speaks_protocol:
+            found["cells"] = f"A line was {line.reason}. The first such was: {line.text[:120]}"
         if intake.counts.dropped:
             advice = _baud_advice(model, rate.hertz if rate else 1 / model.discrete.dt, self.spec.baud or 0)
             found["baud"] = f"The link is too slow, and the device dropped samples. {advice}"

@@ -60,6 +60,8 @@ class Intake:
         self.remarks: deque[Remark] = deque(maxlen=_REMARKS_KEPT)
         self.description: Description | None = None
         self.last_rows: Rows | None = None
+        self.doubtful: SkippedLine | None = None
+        """The first line that was kept although part of it could not be read."""
         self.raw = b""
         """The latest bytes."""
         self.decoder = StreamDecoder(options)
@@ -160,6 +162,7 @@ class Intake:
                 return self._take_rows(event)
             case SkippedLine() if not self.decoder.binary:
                 self.counts.skipped += event.count
+                self.doubtful = self.doubtful or (None if event.count else event)
                 self.remarks.append(Remark("skipped", event.text, event.reason))
             case Printed():
                 self.remarks.extend(Remark("printed", line) for line in event.text.splitlines() if line)

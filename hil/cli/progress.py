@@ -42,9 +42,9 @@ def watching() -> Iterator[Callable[["Feed"], None]]:
         watched, remarks = feed, feed.intake.remarks
         ending = "; Ctrl-C to finish" if feed.is_live else ""
         bar(f"{feed.intake.counts.samples:,} samples{ending}", feed.source.progress)
-        while feed.is_live and remarks:
-            if (remark := remarks.popleft()).kind == "link":
-                warn(remark.text)
+        for remark in [each for each in remarks if each.kind == "link" and feed.is_live]:
+            remarks.remove(remark)
+            warn(remark.text)
         if feed.recording_failure and "recording" not in told:
             told.add("recording")
             warn(f"Warning: {feed.recording_failure}")

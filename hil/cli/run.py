@@ -12,8 +12,10 @@ from hil.cli.output import print_json, say, warn
 from hil.cli.progress import watching
 
 if TYPE_CHECKING:
-    from hil.bench.intake import Counts
+    from hil.bench.intake import Intake
     from hil.bench.summary import FilterSummary
+
+_SKIPS_SHOWN = 3
 
 
 def run(
@@ -56,7 +58,7 @@ def run(
 
     counts, filters, rate = feed.intake.counts, summary.conclude(), feed.intake.rate.best
     if not json:
-        print_summary(counts, filters)
+        print_summary(feed.intake, filters)
         return
     kept = ("samples", "lost", "corrupt", "skipped", "restarts", "disconnects")
     print_json(
@@ -70,13 +72,16 @@ def run(
     )
 
 
-def print_summary(counts: "Counts", filters: Mapping[str, "FilterSummary"]) -> None:
+def print_summary(intake: "Intake", filters: Mapping[str, "FilterSummary"]) -> None:
     from hil.bench.bank import TITLES
 
+    counts = intake.counts
     say(
-        f"{counts.samples:,} samples; {counts.lost:,} lost, {counts.corrupt:,} corrupt frames, "
-        f"{counts.skipped:,} lines skipped, {counts.restarts:,} restarts"
+        f"{counts.samples:,} samples; {counts.lost:,} lost, {counts.corrupt:,} corrupt, "
+        f"{counts.skipped:,} skipped, {counts.restarts:,} restarts"
     )
+    for remark in [each for each in intake.remarks if each.kind == "skipped"][-_SKIPS_SHOWN:]:
+        say(f"  [{remark.reason}]  {remark.text[:80]}")
     for key, found in filters.items():
         if found.nis_mean is None or found.outside_3sigma is None:
             say(f"\n{TITLES[key]}: no measurement was used")

@@ -26,7 +26,7 @@ def run_in_terminal(file: ModelFile, spec: SourceSpec) -> None:
     with contextlib.closing(Feed(spec, file)) as feed:
         before, summary = _stream(feed), Summary(model)
         summary.add(before, FilterBank(model).process(before))
-        print_summary(feed.intake.counts, summary.conclude())
+        print_summary(feed.intake, summary.conclude())
 
         term = noise_terms(model)[-1]
         retuned = term.write(model, Form.VARIANCE, _SMOOTHING * term.read(model, Form.VARIANCE))

@@ -131,3 +131,8 @@ def test_a_run_that_fails_to_start_leaves_an_earlier_result(tmp_path):
     (tmp_path / "out.csv").write_text("earlier")
     assert hil("run", "walk.toml", "log.csv", "--map", "z1=nothing", "--csv", "out.csv").status == 2
     assert (tmp_path / "out.csv").read_text() == "earlier"
+
+
+def test_a_cell_that_became_a_missing_value_is_warned_of(tmp_path):
+    (tmp_path / "log.csv").write_text("a,b\n" + "1.5,2.5\n" * 20 + "1.5,3.25-\n" + "1.5,2.5\n" * 20)
+    assert "3.25-" in hil_json("run", "walk.toml", "log.csv", "--map", "z1=b")["warnings"]["cells"]

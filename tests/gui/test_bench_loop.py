@@ -31,7 +31,7 @@ def test_the_window_retunes_real_c_firmware_over_a_pty(launch, until):
         until(lambda: desk.history)
         pushed = desk.history[0].pushed
         assert_allclose(pushed.L, gain_by_python_control(latest(window).model), rtol=1e-6)
-        assert (pushed.L > 2 * before).all()
+        assert (2 * before < pushed.L).all()
 
         until(lambda: np.sum(latest(window).stretch.samples.gain_id == pushed.gains.id) > 600)
         snapshot = latest(window)
@@ -115,7 +115,7 @@ def test_auto_tune_proposes_and_only_apply_changes_anything(launch, until):
     assert document.model is before
     click(panel.apply)
     assert document.model.R.item() == pytest.approx(0.04, rel=0.2)
-    assert document.model.Q == before.Q
+    assert_array_equal(document.model.Q, before.Q)
     assert not window.session.desk.history
     click(window.tuning.noise.undo)
     assert document.model is before

@@ -2,7 +2,6 @@ import contextlib
 import errno
 import socket
 import subprocess
-import threading
 import time
 
 import numpy as np
@@ -37,23 +36,6 @@ def pump_until(feed, condition, into=None):
         return condition()
 
     wait_until(step)
-
-
-@contextlib.contextmanager
-def repeating(cable, data):
-    stop = threading.Event()
-
-    def send():
-        while not stop.wait(0.01):
-            cable.send(data)
-
-    thread = threading.Thread(target=send)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def test_an_unplug_does_not_end_a_run_nor_join_two_half_lines(cable):
@@ -140,7 +122,7 @@ def test_a_silent_device_is_given_time_for_its_bootloader_then_reported(cable):
 
 
 def test_another_protocol_version_is_reported(cable):
-    with repeating(cable, encode_frame(b"\x02\x01 something new")):
+    with cable.repeating(encode_frame(b"\x02\x01 something new")):
         for command in (["run", "random-walk"], ["pull"]):
             outcome = hil(*command, cable.path)
             assert (outcome.status, "protocol version 2" in outcome.err) == (4, True)
@@ -148,7 +130,7 @@ def test_another_protocol_version_is_reported(cable):
 
 def test_a_wrong_baud_rate_is_recognised(cable):
     noise = bytes(np.random.default_rng(0).choice([0x80, 0xF8, 0x00, 0xFE, 0x78, 0xE0], 30).tolist())
-    with repeating(cable, noise):
+    with cable.repeating(noise):
         outcome = hil("run", "random-walk", cable.path, "--seconds", 1.5)
     assert (outcome.status, "--baud auto" in outcome.err) == (4, True)
 

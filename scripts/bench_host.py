@@ -1,0 +1,159 @@
+"""The filters, the pipeline and the commands, beside filterpy and statsmodels in the same run.
+
+usage: python scripts/bench_host.py [filters] [pipeline] [commands] [memory]
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from filterpy.kalman import KalmanFilter
+from statsmodels.tsa.statespace import kalman_filter
+
+import hil
+from hil.arrays import Floats
+from hil.filtering.blocks import Samples
+from hil.filtering.filters import Filter
+
+HIL = str(Path(sys.executable).with_name("hil"))
+ROUNDS = 7
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def in_turn(*jobs: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
+    """Median seconds of each. They take turns, so that a busy moment falls on all alike."""
+    times = [[seconds(job) for job in jobs] for _ in range(rounds + 1)][1:]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def command(*arguments: object) -> Callable[[], object]:
+    return lambda: subprocess.run([HIL, *map(str, arguments)], check=True, capture_output=True)
+
+
+def problem(n: int, p: int, count: int) -> tuple[hil.Model, Floats]:
+    """A chain of slow modes, so that P does not reach its limit between missing samples."""
+    random = np.random.default_rng(n)
+    A = 0.99 * np.eye(n) + 0.01 * np.eye(n, k=1)
+    model = hil.load_model(
+        domain="discrete", dt=1, A=A, C=random.normal(size=(p, n)), Q=0.01, R=1, x0=[0] * n, P0=1
+    )
+    z = random.normal(size=(count, p))
+    z[random.random(count) < 0.02] = np.nan
+    return model, z
+
+
+def with_filterpy(model: hil.Model, z: Floats) -> Floats:
+    peer = KalmanFilter(*model.C.T.shape)
+    peer.F, peer.H, peer.Q, peer.R = model.A, model.C, model.Q, model.R
+    for k, row in enumerate(z):
+        if k:
+            peer.predict()
+        peer.update(None if np.isnan(row[0]) else row)
+    return peer.x[:, 0]
+
+
+def with_statsmodels(model: hil.Model, z: Floats) -> Callable[[], Floats]:
+    p, n = model.C.shape
+    matrices = {"design": model.C, "transition": model.A, "state_cov": model.Q, "obs_cov": model.R}
+    peer = kalman_filter.KalmanFilter(
+        p, n, selection=np.eye(n), **{k: np.array(v) for k, v in matrices.items()}
+    )
+    peer.bind(z)
+    peer.initialize_known(np.zeros(n), np.eye(n))
+    return lambda: peer.filter().filtered_state[:, -1]
+
+
+def filters() -> None:
+    for n, p, targets in ((2, 1, "200 and 10"), (4, 2, "100 and 10"), (12, 6, "10 and 4")):
+        compare_filters(n, p, targets)
+
+
+def compare_filters(n: int, p: int, targets: str, count: int = 20_000) -> None:
+    model, z = problem(n, p, count)
+    samples = Samples.from_arrays(model, z)
+    jobs = (
+        lambda: Filter(model).process(samples).x[-1],
+        lambda: with_filterpy(model, z),
+        with_statsmodels(model, z),
+    )
+    for peer in jobs[1:]:
+        np.testing.assert_allclose(jobs[0](), peer(), rtol=1e-6, atol=1e-9)
+    ours, filterpy, statsmodels = in_turn(*jobs)
+    print(
+        f"{n} states, {p} outputs: {1e9 * ours / count:,.0f} ns a sample; {filterpy / ours:.0f} times filterpy "
+        f"and {statsmodels / ours:.1f} times statsmodels (targets {targets})"
+    )
+
+
+def pipeline(count: int = 10_000_000) -> None:
+    """Whole commands, from starting Python to printing the verdict."""
+    model, z = problem(2, 1, 20_000)
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.csv")
+        made = hil.read("spring-mass-damper", "sim://", samples=count)
+        with log.open("w") as file:
+            file.write("t,force,range\n")
+            np.savetxt(file, np.column_stack((made.t, made.u, made.z)), "%.2f,%.4f,%.4f")
+        filterpy, *ours = in_turn(
+            lambda: with_filterpy(model, z),
+            command("run", "spring-mass-damper", "sim://", "--samples", count),
+            command("run", "spring-mass-damper", log),
+            rounds=3,
+        )
+    for name, taken, target in zip(("binary", "text"), ours, (40, 15), strict=True):
+        ratio = filterpy / len(z) / (taken / count)
+        print(f"{name}: {count / taken:,.0f} samples a second, {ratio:.0f} times filterpy (target {target})")
+
+
+def commands() -> None:
+    lines = {"--help": 0.3, "ports": 0.3, "design spring-mass-damper": 1}
+    for (line, target), taken in zip(
+        lines.items(), in_turn(*(command(*line.split()) for line in lines)), strict=True
+    ):
+        print(f"hil {line}: {taken:.2f} s (target {target})")
+
+
+def memory(count: int = 100_000_000) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = [
+            "run",
+            "spring-mass-damper",
+            "sim://",
+            "--samples",
+            str(count),
+            "--record",
+            f"{folder}/run.hil",
+        ]
+        run, sizes = subprocess.Popen([HIL, *arguments], stdout=subprocess.DEVNULL), []
+        while not (ended := os.wait4(run.pid, os.WNOHANG))[0]:
+            sizes.append(
+                int(Path(f"/proc/{run.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
+            )
+            time.sleep(0.2)
+    if ended[1]:
+        raise SystemExit("The run failed.")
+    early, late = (sizes[len(sizes) * tenths // 10] / 1e6 for tenths in (2, 9))
+    print(
+        f"{count:,} samples, recording: {early:.0f} MB a fifth of the way, {late:.0f} MB near the end, "
+        f"{ended[2].ru_maxrss * 1024 / 1e6:.0f} MB at most (target 500)"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (memory, filters, commands, pipeline)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
