@@ -43,7 +43,7 @@ def _for_any_model(
     function: Callable[Concatenate[Model, _Rest], _Result],
 ) -> Callable[Concatenate[ModelSource, _Rest], _Result]:
     @functools.wraps(function)
-    def loading_first(model: ModelSource, *arguments: _Rest.args, **options: _Rest.kwargs) -> _Result:
+    def loading_first(model: ModelSource, /, *arguments: _Rest.args, **options: _Rest.kwargs) -> _Result:
         return function(load_model(model), *arguments, **options)
 
     return loading_first
@@ -92,6 +92,14 @@ def tune(
     """The most likely diagonals of Q and R. `locked` names terms to leave alone, such as "Q1" or "R"."""
     loaded = load_model(model)
     return tuning.tune(loaded, _samples(loaded, z, u, t), locked=locked, progress=progress)
+
+
+def measure_R(
+    model: ModelSource, z: ArrayLike | Samples, u: ArrayLike | None = None, t: ArrayLike | None = None
+) -> Tuning:
+    """R from the scatter of a sensor at rest. Q is left alone."""
+    loaded = load_model(model)
+    return tuning.measure_R(loaded, _samples(loaded, z, u, t))
 
 
 class Source:

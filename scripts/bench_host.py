@@ -94,8 +94,8 @@ def compare_filters(n: int, p: int, targets: str, count: int = 20_000) -> None:
         np.testing.assert_allclose(jobs[0](), peer(), rtol=1e-6, atol=1e-9)
     ours, filterpy, statsmodels = in_turn(*jobs)
     print(
-        f"{n} states, {p} outputs: {1e9 * ours / count:,.0f} ns a sample; {filterpy / ours:.0f} times filterpy "
-        f"and {statsmodels / ours:.1f} times statsmodels (targets {targets})"
+        f"{n} states, {p} outputs: {1e9 * ours / count:,.0f} ns a sample; {filterpy / ours:.0f} times "
+        f"filterpy and {statsmodels / ours:.1f} times statsmodels (targets {targets})"
     )
 
 

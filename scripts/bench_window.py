@@ -106,8 +106,8 @@ def stream() -> None:
             span, stall = times[-1] - times[0], max(map(float.__sub__, times[1:], times))
             finish(
                 f"streaming {(counts[-1] - counts[0]) / span:,.0f} samples a second, 100,000 on show: "
-                f"{snapshot.source.counts.lost} lost, {len(set(counts)) / span:.0f} frames a second (target 50), "
-                f"longest stall {1e3 * stall:.0f} ms (target 100)"
+                f"{snapshot.source.counts.lost} lost, {len(set(counts)) / span:.0f} frames a second "
+                f"(target 50), longest stall {1e3 * stall:.0f} ms (target 100)"
             )
 
     run_window(["gui", MODEL, device.stdout.readline().strip(), *fast], frame_shown)
@@ -169,9 +169,8 @@ def slider() -> None:
             moved_at = -1
             if len(taken) == 60:
                 Path(recording).unlink()
-                finish(
-                    f"slider to 100,000 samples redrawn: median {1e3 * statistics.median(taken):.0f} ms (target 50)"
-                )
+                median = 1e3 * statistics.median(taken)
+                finish(f"slider to 100,000 samples redrawn: median {median:.0f} ms (target 50)")
             QtCore.QTimer.singleShot(100, lambda: move(window))
 
     run_window(["gui", MODEL, recording], frame_shown)

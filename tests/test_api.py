@@ -88,3 +88,8 @@ def test_a_header_printed_once_serves_every_reading_of_a_connection(tmp_path):
         assert set(hil.read(model, board, samples=20).z[:, 0]) == {2.5}
         with cable.repeating(b"3.5,4.5\n"):
             assert set(hil.read(model, board, samples=20).z[:, 0]) == {4.5}
+
+
+def test_R_is_measured_from_a_sensor_at_rest():
+    z = np.random.default_rng(0).normal(20, 0.3, 2000)
+    assert hil.measure_R("random-walk", z).R.item() == pytest.approx(np.var(z, ddof=1), rel=1e-3)

@@ -46,7 +46,7 @@ class Formula:
         """Which rows say anything of its columns."""
         if rows.printed is None:
             return np.full(len(rows.values), bool(self.columns))
-        return np.any(rows.printed[:, list(self.columns.values())], axis=1)
+        return np.asarray(rows.printed[:, list(self.columns.values())].any(axis=1))
 
     def is_clock(self, rows: Rows) -> bool:
         return any(index % len(rows.names) in rows.clocks for index in self.columns.values())

@@ -1,7 +1,9 @@
 """Reducing samples to a screen's resolution, so that not one outlier goes missing."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,12 +40,19 @@ def survey(values: Floats, edges: Integers, sigma: Floats | None = None) -> Enve
     """`values` and `sigma` start at row `edges[0]`."""
     if len(values) != edges[-1] - edges[0] or (sigma is not None and len(sigma) != len(values)):
         raise ValueError("The values do not fit the bins.")  # compiled code checks no bounds
-    values = np.require(values, np.float64, ["C", "W"])
-    spread = np.empty(0) if sigma is None else np.require(sigma, np.float64, ["C", "W"])
     out = np.empty((5, len(edges) - 1))
-    _survey(values, spread, edges - edges[0], out)
+    _for_any_stride()(values, np.empty(0) if sigma is None else sigma, edges - edges[0], out)
     out[np.isinf(out)] = np.nan
     return Envelope(*out)
+
+
+@cache
+def _for_any_stride() -> Callable[[Floats, Floats, Integers, Floats], None]:
+    """One compilation serves every column, so that none need be copied."""
+    loop: Any = _survey
+    loop.compile("void(f8[:], f8[:], i8[::1], f8[:, ::1])")
+    loop.disable_compile()
+    return _survey
 
 
 @compiled

@@ -17,11 +17,10 @@ class Block:
     """Arrays that share their first axis. A field that any block lacks is None once they are joined."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: slice | Flags | Integers) -> Self:
-        columns = (getattr(self, field.name) for field in fields(self))
-        return type(self)(*(None if column is None else column[rows] for column in columns))
+        return type(self)(*[None if column is None else column[rows] for column in vars(self).values()])
 
     @classmethod
     def join(cls, blocks: Sequence[Self]) -> Self:

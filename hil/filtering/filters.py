@@ -37,6 +37,8 @@ class Filter:
             Lt=padded(np.zeros((p, n)) if constant is None else constant.L.T),
             held_input=np.zeros((1, len(model.inputs))),
             rejections=np.zeros(p, np.int64),
+            variances=np.zeros(n),
+            unchanged=np.zeros(1, np.int64),
         )
         self._running = False
         self._resumed: tuple[Floats, Floats] | None = None

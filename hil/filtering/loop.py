@@ -20,6 +20,8 @@ from hil.filtering.lanes import padded, product, transposed_product
 GATE_PATIENCE = 5
 """After this many rejections in a row the change is taken as real, and the gate opens until it has passed."""
 
+_ROUNDING = 4.5e-16
+
 
 class State(NamedTuple):
     """What one block hands to the next. The matrices are `padded`."""
@@ -30,6 +32,9 @@ class State(NamedTuple):
     Lt: Floats
     held_input: Floats
     rejections: Integers
+    variances: Floats
+    unchanged: Integers
+    """For how many samples in a row `variances`, the diagonal of P+, has stood still."""
 
 
 class Sensing(NamedTuple):
@@ -72,9 +77,9 @@ def run_block(
 ) -> int:
     """Filters the samples from `first` to `end`, and returns `end`, or else the sample that overflowed.
 
-    `given` holds, for each sample, which of the `motions` leads to it (-1 for none), u and z.
+    `given` holds, for each sample, which of the `motions` leads to it (0 is dt, -1 is none), u and z.
     """
-    x, P, S, Lt, held_input, rejections = state
+    x, P, S, Lt, held_input, rejections, variances, unchanged = state
     Ct, Dt, R, identity, minus_Ct, gate = sensing
     moved, e, used, reduced, keep_t, square, wide = scratch
     motion_of, u, z = given
@@ -89,22 +94,28 @@ def run_block(
                 At, Bt, Q = motions[0][loaded], motions[1][loaded], motions[2][loaded]
             product(moved, None, x, At)
             product(x, moved, held_input, Bt)
-            if adaptive:
-                product(square, None, P, At)
-                transposed_product(P, Q, At, square)
         for j in range(m):
             if math.isfinite(u[k, j]):
                 held_input[0, j] = u[k, j]
-
-        if adaptive:
-            transposed_product(Lt, None, Ct, P)  # C P, until it is divided by S below
-            product(S, R, Lt, Ct)
         product(e, None, x, Ct)
         product(e, e, held_input, Dt)
+
+        # Once P has reached its limit to the last digit, it stays there until a sample is late or left out.
+        regular = motion_of[k] == 0
+        for i in range(p):
+            e[0, i] = z[k, i] - e[0, i] if math.isfinite(z[k, i]) else np.nan
+            regular &= e[0, i] ** 2 <= gate**2 * S[i, i]
+        adapting = adaptive and not (regular and unchanged[0] > n)
+        if adapting:
+            if motion_of[k] >= 0:
+                product(square, None, P, At)
+                transposed_product(P, Q, At, square)
+            transposed_product(Lt, None, Ct, P)  # C P, until it is divided by S below
+            product(S, R, Lt, Ct)
+
         any_used = False
         for i in range(p):
-            innovation = z[k, i] - e[0, i] if math.isfinite(z[k, i]) else np.nan
-            sigma, rejected = math.sqrt(S[i, i]), False
+            innovation, sigma, rejected = e[0, i], math.sqrt(S[i, i]), False
             if abs(innovation) > gate * sigma:
                 rejections[i] += 1
                 rejected = rejections[i] <= GATE_PATIENCE
@@ -121,31 +132,36 @@ def run_block(
         nis = 0.0 if any_used else np.nan
         for i in range(p):
             if not used[i]:
-                for j in range(n if adaptive else 0):
+                for j in range(n if adapting else 0):
                     Lt[i, j] = 0.0
                 continue
             inverse = 1 / reduced[i, i] if reduced[i, i] > 0 else np.nan
             nis += reduced[i, p] * reduced[i, p] * inverse
-            for other in range(0 if adaptive else i + 1, p):
+            for other in range(0 if adapting else i + 1, p):
                 if other != i and used[other]:
                     ratio = reduced[other, i] * inverse
                     for j in range(i + 1, p + 1):
                         reduced[other, j] -= ratio * reduced[i, j]
-                    for j in range(n if adaptive else 0):
+                    for j in range(n if adapting else 0):
                         Lt[other, j] -= ratio * Lt[i, j]
             for j in range(i + 1, p):
                 reduced[i, j] *= inverse
-            for j in range(n if adaptive else 0):
+            for j in range(n if adapting else 0):
                 Lt[i, j] *= inverse
 
         if any_used:
             product(x, x, e, Lt)
-            if adaptive:  # Joseph's form: P - L C P would lose every digit when Q/R is large
+            if adapting:  # Joseph's form: P - L C P would lose every digit when Q/R is large
                 product(keep_t, identity, minus_Ct, Lt)
                 product(square, None, P, keep_t)
                 product(wide, None, R, Lt)
                 transposed_product(P, None, keep_t, square)
                 transposed_product(P, P, Lt, wide)
+        if adapting:
+            for i in range(n):
+                regular &= abs(P[i, i] - variances[i]) <= _ROUNDING * variances[i]
+                variances[i] = P[i, i]
+            unchanged[0] = unchanged[0] + 1 if regular else 0
         out_nis[k] = nis
         for i in range(n):
             if not (math.isfinite(x[0, i]) and math.isfinite(P[i, i])):

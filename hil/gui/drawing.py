@@ -45,11 +45,11 @@ class Canvas:
 
     def x(self, t: Floats | float) -> Floats:
         start, end = self._across
-        return np.asarray(np.clip((t - start) * (self.width / (end - start)), -1e5, 1e5))
+        return _within((t - start) * (self.width / (end - start)), 1e5)
 
     def y(self, values: Floats | float) -> Floats:
         low, high = self._up
-        return np.asarray(np.clip((high - values) * (self.height / (high - low)), -_FAR, _FAR))
+        return _within((high - values) * (self.height / (high - low)), _FAR)
 
     def draw(self, layers: Sequence[Layer]) -> None:
         for layer in layers:
@@ -66,7 +66,7 @@ class Canvas:
 
     def upright(self, t: float, colour: QtGui.QColor, style: Qt.PenStyle) -> float:
         x = float(self.x(t))
-        self._painter.setPen(pg.mkPen(colour, style=style))
+        self._painter.setPen(_pen(colour, style))
         self._painter.drawLine(QtCore.QLineF(x, 0, x, self.height))
         return x
 
@@ -84,7 +84,7 @@ class Canvas:
             painter.setBrush(theme.tinted(colour, 36))
             painter.drawPolygon(_polygon(np.append(x, x[::-1]), np.append(top, bottom[::-1])))
             if layer.about_zero:
-                painter.setPen(pg.mkPen(colour))
+                painter.setPen(_pen(colour))
                 for edge in (top, bottom):
                     painter.drawPolyline(_polygon(x, edge))
 
@@ -94,13 +94,14 @@ class Canvas:
         ends = np.column_stack((low[known], high[known]))
         ends[1::2] = ends[1::2, ::-1]  # up one bin and down the next, which halves the ink
         line = _polygon(np.repeat(self.x(layer.t[known]), 2), self.y(ends.ravel()))
-        self._painter.setPen(pg.mkPen(theme.trace_colour(layer.key)))
+        self._painter.setPen(_pen(theme.trace_colour(layer.key)))
         # The filters soon agree, so each is drawn wider than the next. A wide pen would cost far more.
         for offset in {"ss": (-2, -1, 1, 2), "tv": (-1, 0, 1), "hand": (0, 1)}.get(layer.key, (0,)):
             self._painter.drawPolyline(line.translated(0, offset))
 
     def _bars(self, t: Floats, low: Floats, high: Floats, colour: QtGui.QColor, size: int = _DOT) -> None:
-        known = np.isfinite(low)
+        if not (known := np.isfinite(low)).any():
+            return
         top, bottom = self.y(high[known]), self.y(low[known])
         if size == _OUTLIER:  # one beyond the range is held at the edge, where it still shows
             top = bottom = np.clip(top, size / 2, self.height - size / 2)
@@ -108,10 +109,9 @@ class Canvas:
         rectangles.resize(len(top))
         corners = self.x(t[known]) - size / 2, top - size / 2
         rectangles.ndarray()[:] = np.column_stack((*corners, np.full(len(top), size), bottom - top + size))
-        if len(top):
-            self._painter.setPen(Qt.PenStyle.NoPen)
-            self._painter.setBrush(colour)
-            self._painter.drawRects(*rectangles.drawargs())
+        self._painter.setPen(Qt.PenStyle.NoPen)
+        self._painter.setBrush(colour)
+        self._painter.drawRects(*rectangles.drawargs())
 
     def _outliers(self, layer: Layer) -> None:
         values = np.append(layer.envelope.outlier_low, layer.envelope.outlier_high)
@@ -120,11 +120,19 @@ class Canvas:
     def _crosses(self, layer: Layer) -> None:
         values = np.append(layer.envelope.low, layer.envelope.high)
         known, arm = np.isfinite(values), _OUTLIER
-        self._painter.setPen(pg.mkPen(theme.ink()))
+        self._painter.setPen(_pen(theme.ink()))
         ys = np.clip(self.y(values[known]), arm / 2, self.height - arm / 2)
         for x, y in zip(self.x(np.tile(layer.t, 2)[known]).tolist(), ys.tolist(), strict=True):
             self._painter.drawLine(QtCore.QLineF(x - arm, y - arm, x + arm, y + arm))
             self._painter.drawLine(QtCore.QLineF(x - arm, y + arm, x + arm, y - arm))
+
+
+def _pen(colour: QtGui.QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QtGui.QPen:
+    return QtGui.QPen(colour, 0, style)  # a width of 0 is one pixel, by Qt's fastest path
+
+
+def _within(pixels: Floats | float, limit: float) -> Floats:
+    return np.asarray(np.minimum(np.maximum(pixels, -limit), limit))  # np.clip takes five times as long
 
 
 def _polygon(x: Floats, y: Floats) -> QtGui.QPolygonF:

@@ -1,5 +1,6 @@
 """The Live tab: innovations, estimates and true errors against time."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,7 @@ _SPANS = {
 }
 _PIXELS_PER_BIN = 2
 _ROW_LINES = 10
+_FIT_SECONDS = 0.1
 _HINT = (
     "Wheel: zoom.  Drag: scroll back.  Shift+drag: select.  Ctrl+wheel: vertical zoom.  Double click: follow."
 )
@@ -43,6 +45,7 @@ class LiveTab(QtWidgets.QWidget):
         self.rows: list[tuple[Row, list[Pane]]] = []
         self._layout_key: object = None
         self._drawn: tuple[object, ...] | None = None
+        self._fit_due = 0.0
         self._pointer: QtCore.QPointF | None = None
 
         self.span = choice(_SPANS, "How much time the plots show", self._choose_span)
@@ -99,7 +102,7 @@ class LiveTab(QtWidgets.QWidget):
             self.switches["truth"].setIcon(theme.swatch(theme.ink()))
 
     def _redraw(self, *_: object) -> None:
-        self._drawn = None
+        self._drawn, self._fit_due = None, 0.0
 
     def _choose_span(self) -> None:
         self._view.set_span(_SPANS.get(self.span.currentText(), self._view.span))
@@ -152,6 +155,9 @@ class LiveTab(QtWidgets.QWidget):
         visible = stretch[edges[0] : edges[-1]]
         hidden = {key for key, switch in self.switches.items() if not switch.isChecked()}
         marks = [mark for mark in snapshot.marks if start <= mark.t <= end]
+        now = time.monotonic()
+        refit = not self.lock.isChecked() and (now >= self._fit_due or not self._view.is_moving)
+        self._fit_due = now + _FIT_SECONDS if refit else self._fit_due
         top, height = self._scroller.verticalScrollBar().value(), self._scroller.viewport().height()
         for each, panes in self.rows:
             place = panes[0].sceneBoundingRect()
@@ -165,12 +171,9 @@ class LiveTab(QtWidgets.QWidget):
                 pane.box.note = (
                     f"There is no steady-state filter. {snapshot.no_steady_state}" if absent else ""
                 )
-            for group in (
-                [] if self.lock.isChecked() else [panes] if each.linked else [[pane] for pane in panes]
-            ):
-                if extent := range_of([layer for pane in group for layer in pane.box.layers]):
-                    for pane in group:
-                        pane.fit(*extent)
+            if refit:
+                for group in [panes] if each.linked else [[pane] for pane in panes]:
+                    _fit(group)
         self._read_out(stretch)
 
     def _point(self, position: QtCore.QPointF | None) -> None:
@@ -198,6 +201,12 @@ class LiveTab(QtWidgets.QWidget):
             if pane.box.cursor_time != moment:
                 pane.box.cursor_time = moment
                 pane.box.update()
+
+
+def _fit(panes: list[Pane]) -> None:
+    if extent := range_of([layer for pane in panes for layer in pane.box.layers]):
+        for pane in panes:
+            pane.fit(*extent)
 
 
 def why_empty(snapshot: Snapshot) -> str:

@@ -123,7 +123,8 @@ class Pane(Chart):
     def set_time(self, limits: tuple[float, float], origin: float) -> None:
         """The axis counts from `origin`, so that it can stand still while the traces move."""
         self.box.limits = start, end = limits
-        if not np.allclose(self.box.viewRange()[0], (start - origin, end - origin), 0, 1e-4 * (end - start)):
+        left, right = self.box.viewRange()[0]
+        if abs(start - origin - left) + abs(end - origin - right) > 1e-4 * (end - start):
             self.box.setXRange(start - origin, end - origin, padding=0)
 
     def fit(self, low: float, high: float) -> None:

@@ -96,18 +96,24 @@ def _output(model: Model, output: int, stretch: Stretch) -> Iterator[Trace]:
     def seen(x: Floats) -> Floats:
         # A device may print only some states, so those that are not needed must not spoil the sum.
         values: Floats = (
-            x[:, weights != 0] @ weights[weights != 0] if state is None else x[:, state] * weights[state]
+            x[:, weights != 0] @ weights[weights != 0]
+            if state is None
+            else _scaled(x[:, state], weights[state])
         )
         return values if through is None else values + through
 
     yield Trace("z", samples.z[:, output], dots=True)
     for key, found in stretch.estimates.items():
         yield Trace(
-            key, seen(found.x), None if state is None else found.sigma[:, state] * abs(weights[state])
+            key, seen(found.x), None if state is None else _scaled(found.sigma[:, state], abs(weights[state]))
         )
     for key, x in (("truth", samples.truth), ("device", samples.device_estimate)):
         if x is not None:
             yield Trace(key, seen(x))
+
+
+def _scaled(values: Floats, factor: float) -> Floats:
+    return values if factor == 1 else values * factor
 
 
 def _state(state: int, stretch: Stretch) -> Iterator[Trace]:

@@ -134,5 +134,5 @@ def test_a_run_that_fails_to_start_leaves_an_earlier_result(tmp_path):
 
 
 def test_a_cell_that_became_a_missing_value_is_warned_of(tmp_path):
-    (tmp_path / "log.csv").write_text("a,b\n" + "1.5,2.5\n" * 20 + "1.5,3.25-\n" + "1.5,2.5\n" * 20)
-    assert "3.25-" in hil_json("run", "walk.toml", "log.csv", "--map", "z1=b")["warnings"]["cells"]
+    (tmp_path / "log.csv").write_text("a,b\n" + "1.5,2.5\n" * 20 + "1.5,950mV\n" + "1.5,2.5\n" * 20)
+    assert "950mV" in hil_json("run", "walk.toml", "log.csv", "--map", "z1=b")["warnings"]["cells"]

@@ -158,3 +158,13 @@ def test_an_overflow_across_a_gap_does_not_poison_what_follows():
     found = Filter(model).process(Samples.from_arrays(model, [1, 1, 1, 7], t=[0, 1, 1e6, 1e6 + 1]))
     assert np.isnan(found.x[2, 0])
     assert found.x[3, 0] == pytest.approx(7)
+
+
+def test_a_covariance_that_has_settled_moves_again_after_a_gap_or_a_missing_channel():
+    random = np.random.default_rng(4)
+    model = random_model(random, 3, 1, 2)
+    steps, z = np.ones(1200), random.normal(size=(1200, 2))
+    steps[300], z[600, 1], z[900] = 3, np.nan, np.nan
+    assert_matches_filterpy(
+        model, Samples.from_arrays(model, z, random.normal(size=1200), 0.1 * np.cumsum(steps))
+    )
