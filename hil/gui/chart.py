@@ -54,6 +54,7 @@ class Chart(pg.PlotItem):
             if text:
                 shown = QtWidgets.QApplication.fontMetrics().elidedText(text, _KEEPING_THE_UNIT, int(room))
                 axis.setLabel(html.escape(shown), color=theme.ink().name())
+                axis.resizeEvent()  # which centres the label
 
     def curve(self, x: ArrayLike, y: ArrayLike, key: str, name: str = "", style: Any = SOLID) -> None:
         if name and self.legend is None:

@@ -13,6 +13,7 @@ from hil.gui import theme
 from hil.gui.widgets import Qt
 
 _DOT, _OUTLIER = 3, 6
+_WIDTHS = {"ss": 4, "tv": 2, "hand": 2}  # the filters soon agree, and the one beneath must still show
 _WIDEST = 2.5  # times the usual band
 _FAR = 4000  # pixels; further off the plot, a line would cost time to clip
 
@@ -66,7 +67,7 @@ class Canvas:
 
     def upright(self, t: float, colour: QtGui.QColor, style: Qt.PenStyle) -> float:
         x = float(self.x(t))
-        self._painter.setPen(_pen(colour, style))
+        self._painter.setPen(QtGui.QPen(colour, 1, style))
         self._painter.drawLine(QtCore.QLineF(x, 0, x, self.height))
         return x
 
@@ -84,20 +85,25 @@ class Canvas:
             painter.setBrush(theme.tinted(colour, 36))
             painter.drawPolygon(_polygon(np.append(x, x[::-1]), np.append(top, bottom[::-1])))
             if layer.about_zero:
-                painter.setPen(_pen(colour))
-                for edge in (top, bottom):
-                    painter.drawPolyline(_polygon(x, edge))
+                self._stroke(x, top, colour)
+                self._stroke(x, bottom, colour)
 
     def _line(self, layer: Layer) -> None:
         low, high = layer.envelope.low, layer.envelope.high
         known = np.isfinite(low)
         ends = np.column_stack((low[known], high[known]))
         ends[1::2] = ends[1::2, ::-1]  # up one bin and down the next, which halves the ink
-        line = _polygon(np.repeat(self.x(layer.t[known]), 2), self.y(ends.ravel()))
-        self._painter.setPen(_pen(theme.trace_colour(layer.key)))
-        # The filters soon agree, so each is drawn wider than the next. A wide pen would cost far more.
-        for offset in {"ss": (-2, -1, 1, 2), "tv": (-1, 0, 1), "hand": (0, 1)}.get(layer.key, (0,)):
-            self._painter.drawPolyline(line.translated(0, offset))
+        x, y = np.repeat(self.x(layer.t[known]), 2), self.y(ends.ravel())
+        self._stroke(x, y, theme.trace_colour(layer.key), _WIDTHS.get(layer.key, 1))
+
+    def _stroke(self, x: Floats, y: Floats, colour: QtGui.QColor, width: int = 1) -> None:
+        """Qt strokes a wide line far faster in separate pieces."""
+        pieces = np.column_stack((x[:-1], y[:-1], x[1:], y[1:]))
+        pieces = pieces[(x[:-1] != x[1:]) | (y[:-1] != y[1:])]
+        if len(pieces):
+            self._painter.setPen(QtGui.QPen(colour, width))
+            lines = _primitives(QtCore.QLineF, pieces)
+            self._painter.drawLines(*lines.drawargs())
 
     def _bars(self, t: Floats, low: Floats, high: Floats, colour: QtGui.QColor, size: int = _DOT) -> None:
         if not (known := np.isfinite(low)).any():
@@ -105,10 +111,9 @@ class Canvas:
         top, bottom = self.y(high[known]), self.y(low[known])
         if size == _OUTLIER:  # one beyond the range is held at the edge, where it still shows
             top = bottom = np.clip(top, size / 2, self.height - size / 2)
-        rectangles = internals.PrimitiveArray(QtCore.QRectF, 4)
-        rectangles.resize(len(top))
         corners = self.x(t[known]) - size / 2, top - size / 2
-        rectangles.ndarray()[:] = np.column_stack((*corners, np.full(len(top), size), bottom - top + size))
+        sides = np.full(len(top), size), bottom - top + size
+        rectangles = _primitives(QtCore.QRectF, np.column_stack((*corners, *sides)))
         self._painter.setPen(Qt.PenStyle.NoPen)
         self._painter.setBrush(colour)
         self._painter.drawRects(*rectangles.drawargs())
@@ -120,15 +125,18 @@ class Canvas:
     def _crosses(self, layer: Layer) -> None:
         values = np.append(layer.envelope.low, layer.envelope.high)
         known, arm = np.isfinite(values), _OUTLIER
-        self._painter.setPen(_pen(theme.ink()))
+        self._painter.setPen(theme.ink())
         ys = np.clip(self.y(values[known]), arm / 2, self.height - arm / 2)
         for x, y in zip(self.x(np.tile(layer.t, 2)[known]).tolist(), ys.tolist(), strict=True):
             self._painter.drawLine(QtCore.QLineF(x - arm, y - arm, x + arm, y + arm))
             self._painter.drawLine(QtCore.QLineF(x - arm, y + arm, x + arm, y - arm))
 
 
-def _pen(colour: QtGui.QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QtGui.QPen:
-    return QtGui.QPen(colour, 0, style)  # a width of 0 is one pixel, by Qt's fastest path
+def _primitives(kind: type, rows: Floats) -> internals.PrimitiveArray:
+    array = internals.PrimitiveArray(kind, 4)
+    array.resize(len(rows))
+    array.ndarray()[:] = rows
+    return array
 
 
 def _within(pixels: Floats | float, limit: float) -> Floats:

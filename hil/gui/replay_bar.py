@@ -43,6 +43,7 @@ class ReplayBar(QtWidgets.QWidget):
         if snapshot.source.state == State.ENDED and snapshot is self._session.bench.snapshot:
             self.play.setChecked(False)
             self._set_speed()
+        self.play.setText("Playing" if self.play.isChecked() else "Play")
         if text and self.follow.isChecked() and text != self._followed:
             self._followed = text
             with self._session.notices.reporting("model"):
