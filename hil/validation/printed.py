@@ -187,6 +187,8 @@ def _judge_lines(
 
 def _stillness(target: Target, printout: Printout) -> str | None:
     """The gain multiplies the innovation, so it shows only where that is well above the rounding."""
+    if printout.astray[-1] > _RUNAWAY / 1000:
+        return None  # the firmware's own innovations are then huge
     for name, innovation, step, z in zip(
         target.model.outputs, printout.innovation.T, printout.z_step.T, printout.z.T, strict=True
     ):

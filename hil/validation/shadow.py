@@ -65,7 +65,7 @@ def follow(law: Law, lines: Lines, marks: Integers, gate: float, residual: Float
     seen, used, prior = np.zeros((p, n)), np.zeros(p), np.zeros(n)
     product(seen, C, A)
 
-    k = 0
+    k = last_mark = 0
     while k < len(z):
         if marks[k] == STARTS:
             for i in range(n):
@@ -111,8 +111,11 @@ def follow(law: Law, lines: Lines, marks: Integers, gate: float, residual: Float
                 residual[k, row], variance[k, row] = r, S
                 wild |= not r * r <= gate * gate * S
         if wild and gate < np.inf and marks[k] < STARTS:
-            marks[k] += 1
+            # Hidden states take n lines to find again. If those were spoilt too, a slip is not enough.
+            marks[k] = STARTS if len(H) < n and k - last_mark <= n else marks[k] + 1
             continue
+        if marks[k] != FOLLOWS:
+            last_mark = k
         for i in range(n):
             last_x[i] = x[i]
             for j in range(n):

@@ -136,6 +136,13 @@ def test_another_dt_that_only_rescales_a_hidden_state_is_named():
     assert "predicts with dt = 0.005 s" in found.causes[0].sentence
 
 
+def test_a_runaway_is_named_even_if_the_readings_are_printed_coarsely():
+    assert (
+        names(judged(planted.faults(MOTOR)["-L"][1], Bench(digits=".2f", lines=200), MOTOR))[0]
+        == "negated_gain"
+    )
+
+
 def test_the_cost_is_the_worked_value():
     model = ModelFile.from_keys({"domain": "discrete", "dt": 1, "A": 1, "C": 1, "Q": 1, "R": 2}).model
     cost = judged(Firmware(np.array([[0.25]])), model=model).cost
