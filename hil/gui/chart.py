@@ -28,14 +28,13 @@ class Chart(pg.PlotItem):
         self.title, self._labels = title, {"bottom": bottom, "left": left}
         self.legend: pg.LegendItem | None = None
         font = QtWidgets.QApplication.font()
+        self._plain = QtGui.QFontMetrics(font)
         font.setBold(True)
         self.heading = QtWidgets.QGraphicsSimpleTextItem(self)
         self.heading.setFont(font)
         metrics = QtGui.QFontMetrics(font)
         self.layout.setContentsMargins(0, metrics.height() + 6, 6, 0)
-        self.getAxis("left").setWidth(
-            _AXIS_CHARACTERS * QtWidgets.QApplication.fontMetrics().horizontalAdvance("0")
-        )
+        self.getAxis("left").setWidth(_AXIS_CHARACTERS * self._plain.horizontalAdvance("0"))
         self.heading.setPos(self.getAxis("left").maximumWidth(), 3)
         for side in self._labels:
             self.getAxis(side).enableAutoSIPrefix(False)  # "k" would be wrong before a unit such as "mm"
@@ -52,7 +51,7 @@ class Chart(pg.PlotItem):
             axis.setPen(theme.tinted(theme.faint(), 140))
             axis.setTextPen(theme.faint())
             if text:
-                shown = QtWidgets.QApplication.fontMetrics().elidedText(text, _KEEPING_THE_UNIT, int(room))
+                shown = self._plain.elidedText(text, _KEEPING_THE_UNIT, int(room))
                 axis.setLabel(html.escape(shown), color=theme.ink().name())
                 axis.resizeEvent()  # which centres the label
 

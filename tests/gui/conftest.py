@@ -17,9 +17,7 @@ def memory(tmp_path):
 
 @pytest.fixture
 def until(qtbot):
-    return lambda condition: qtbot.waitUntil(
-        lambda: bool(condition()), timeout=int(os.environ.get("T", 90_000))
-    )
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=90_000)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from pyqtgraph.functions import ndarray_from_qimage
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from hil.bench.snapshot import State
@@ -10,7 +11,7 @@ from tests.gui.hands import click, latest, panes
 def alarm_pixels(window, pane):
     area = pane.box.sceneBoundingRect().toRect()
     image = window.live.sheet.grab(area).toImage().convertToFormat(QtGui.QImage.Format.Format_RGB32)
-    pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint32)
+    pixels = ndarray_from_qimage(image).view(np.uint32)
     return int(np.sum(pixels == QtGui.QColor(theme.ALARM).rgb()))
 
 
