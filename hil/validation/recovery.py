@@ -23,6 +23,8 @@ _EXACT_PRICE = 1.5
 _PRINTING_PRICE = 6.0
 _FORM_PRICE = 15.0
 _PARAMETER_PRICE = 4.0
+_FOUR_SIGMA = 8.0
+_LINEAR = 0.5  # of the scale of L: a wider uncertainty cannot be trusted
 _BLOCKS = 24
 _FLOAT32_SLACK = 1e-6
 _IMPERFECT_CORRECTION = 0.05  # since rounding is not quite white
@@ -220,7 +222,16 @@ def _pin_gain(fitter: Fitter, fit: Fit) -> tuple[Floats, Floats, Floats]:
     variances = np.maximum(np.diag(inverse) * max(1.0, fit.misfit), np.sum(pulls**2, axis=1))
     chance = 3 * (np.sqrt(variances) / norms)[:size]
     uncertainty = np.nan_to_num(np.hypot(chance, bias), nan=np.inf)
+    if uncertainty.max() > _LINEAR and _design_fits_too(fitter, fit):
+        uncertainty = np.maximum(uncertainty, np.abs(account.values[:size]))
     return fitter.gain(account), uncertainty.reshape(shape) * target.scale, bias.reshape(shape) * target.scale
+
+
+def _design_fits_too(fitter: Fitter, fit: Fit) -> bool:
+    """By likelihood, which holds where a gain is too loosely pinned for its slopes to tell."""
+    L = fitter.target.design.L
+    designed = fitter.weigh(fitter.with_gain(fit.account, L))
+    return designed.score - fit.score < (_FOUR_SIGMA + L.size / 2) * fit.memory
 
 
 def _unbiased(fitter: Fitter, fit: Fit) -> Account:

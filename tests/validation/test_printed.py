@@ -203,6 +203,11 @@ def test_a_gain_that_the_printed_states_do_not_show_is_not_passed():
     assert "print the estimate of x2" in said(found)
 
 
+def test_a_gain_that_is_barely_seen_is_not_failed_on_its_slopes():
+    samples = run(MOTOR, *planted.CORRECT["2 decimals, first state, joined late"], seed=100)
+    assert assess(MOTOR, samples).verdict == "inconclusive"
+
+
 def test_an_input_that_was_not_printed_is_no_fault():
     samples = run(SPRING, bench=PLAIN)
     found = assess(SPRING, replace(samples, u=0 * samples.u))
