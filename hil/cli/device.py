@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli.options import Json, ModelArgs, PortArgs
-from hil.cli.output import matrix_table, print_json, say
+from hil.cli.output import print_json, say
 from hil.errors import InputError
+from hil.export.text_table import matrix_table
 
 
 def ports(json: Json = False) -> None:

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli.options import Force, Json, ModelArgs, check_outputs
-from hil.cli.output import matrix_table, print_json, say, warn
+from hil.cli.output import print_json, say, warn
 from hil.errors import InputError
+from hil.export.text_table import matrix_table
 from hil.files import reporting, write_text
 
 _START_OF_FILE = 1 << 16

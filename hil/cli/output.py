@@ -8,9 +8,6 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from hil.export.text_table import matrix_table as matrix_table
-from hil.export.text_table import table as table
-
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 

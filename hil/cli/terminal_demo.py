@@ -11,9 +11,10 @@ from hil.bench.noise import Form, noise_terms
 from hil.bench.push import push
 from hil.bench.source import SourceSpec, device_behind
 from hil.bench.summary import Summary
-from hil.cli.output import matrix_table, say
+from hil.cli.output import say
 from hil.cli.run import print_summary
 from hil.design.model_file import ModelFile
+from hil.export.text_table import matrix_table
 from hil.filtering.blocks import Samples
 
 _SECONDS = 2.5

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from hil.cli.options import Force, Json, MappedModelArgs, SampleLimit, SourceArgs, TimeLimit, check_outputs
-from hil.cli.output import matrix_table, print_json, say, table
+from hil.cli.output import print_json, say
 from hil.cli.progress import progress_bar, watching
 from hil.errors import InputError
+from hil.export.text_table import matrix_table, table
 
 if TYPE_CHECKING:
     from hil.filtering.proposal import Term, Tuning

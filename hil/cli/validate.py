@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from hil.cli.options import Force, Json, MappedModelArgs, SampleLimit, SourceArgs, TimeLimit, check_outputs
-from hil.cli.output import print_json, say, table
+from hil.cli.output import print_json, say
 from hil.cli.progress import watching
+from hil.export.text_table import table
 
 if TYPE_CHECKING:
     from hil.validation.result import Validation
