@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -19,3 +20,18 @@ def compiled(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """A helper of compiled loops. A real call would count references to each array, every sample."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def keep_loops_short(typing_context: Any) -> Any:
+    """Call this in a compiled function whose inner loops run a few times each.
+
+    LLVM would unroll and vectorise them, and choosing among its variants takes longer than the loops do.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate

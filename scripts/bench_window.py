@@ -49,8 +49,17 @@ def watch_paints(frame_shown: Callable[[Any, Any], None]) -> None:
     Sheet.paintEvent = paint_and_tell
 
 
+def stolen_and_used() -> tuple[int, int]:
+    user, nice, system, _, _, _, _, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return stolen, user + nice + system + stolen
+
+
+AT_START = stolen_and_used()
+
+
 def finish(report: str) -> NoReturn:
-    print(report, flush=True)
+    stolen, used = (now - then for now, then in zip(stolen_and_used(), AT_START, strict=True))
+    print(f"{report}; a hypervisor took {stolen / used:.0%} of the processor time", flush=True)
     os._exit(0)
 
 

@@ -29,12 +29,16 @@ class Stretch:
 
     samples: Samples
     estimates: dict[str, Estimates]
+    run: object
+    """Stretches with the same `run` agree wherever they overlap."""
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def __getitem__(self, rows: slice) -> "Stretch":
-        return Stretch(self.samples[rows], {key: found[rows] for key, found in self.estimates.items()})
+        return Stretch(
+            self.samples[rows], {key: found[rows] for key, found in self.estimates.items()}, self.run
+        )
 
     def between(self, start: float, end: float) -> "Stretch":
         t = self.samples.t
@@ -79,6 +83,7 @@ class History:
         self._samples: _Tail[Samples] | None = None
         self._estimates: dict[str, _Tail[Estimates]] = {}
         self._total = 0
+        self._run = object()
         self.bank = bank
         self.stretch: Stretch | None = None
         self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
@@ -111,14 +116,14 @@ class History:
             self.marks.append(Mark(float(self.stretch.samples.t[-1]), text))
 
     def _hold(self, estimates: dict[str, Estimates]) -> None:
+        self._run = object()
         self._estimates = {key: _Tail(found, self._most) for key, found in estimates.items()}
         self._publish()
 
     def _publish(self) -> None:
         if self._samples:
-            self.stretch = Stretch(
-                self._samples.rows, {key: tail.rows for key, tail in self._estimates.items()}
-            )
+            estimates = {key: tail.rows for key, tail in self._estimates.items()}
+            self.stretch = Stretch(self._samples.rows, estimates, self._run)
 
     def _mark_events(self, samples: Samples) -> None:
         self.marks.extend(Mark(t, "restart") for t in samples.t[samples.restart].tolist())

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from hil.bench.bank import FilterBank
-from hil.bench.envelope import survey
 from hil.bench.feed import Feed
 from hil.bench.history import History
 from hil.bench.snapshot import Snapshot, SourceStatus, State
@@ -35,7 +34,7 @@ _CLOSING_SECONDS = 2.0
 class LiveBench:
     """Every public method returns at once, and may be called from any thread."""
 
-    def __init__(self, model_file: ModelFile) -> None:
+    def __init__(self, model_file: ModelFile, also_prepare: Callable[[], None]) -> None:
         self.snapshot = Snapshot(model_file.model, preparing=True)
         self._file = model_file
         self._extra: Mapping[str, SteadyState] = {}
@@ -46,7 +45,7 @@ class LiveBench:
         self._speed = 1.0
         self._cancel_opening = threading.Event()
         self._requests: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._requests.put(self._prepare)
+        self._requests.put(lambda: self._prepare(also_prepare))
         self._thread = threading.Thread(target=self._work, name="hil-bench", daemon=True)
         self._thread.start()
 
@@ -124,14 +123,14 @@ class LiveBench:
             model, *design, history.stretch, tuple(history.marks), self._status, preparing
         )
 
-    def _prepare(self) -> None:
+    def _prepare(self, also: Callable[[], None]) -> None:
         self._publish(preparing=True)
         model = self._file.model
         nothing = Samples.from_arrays(
             model, np.zeros((1, len(model.outputs))), np.zeros((1, len(model.inputs)))
         )
         FilterBank(model).process(nothing)
-        survey(nothing.t, np.arange(2), nothing.t)
+        also()
 
     def _open(self, spec: SourceSpec, cancelled: threading.Event) -> None:
         def stop_if_cancelled(baud: int) -> None:

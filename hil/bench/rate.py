@@ -1,6 +1,8 @@
 """How fast a source really samples."""
 
+import statistics
 from collections import deque
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -34,25 +36,22 @@ class Rate(NamedTuple):
 class _Slope:
     """Samples against some clock, over the last few seconds."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, least_seconds: float, least_points: int) -> None:
+        self._least_seconds, self._least_points = least_seconds, least_points
         self._points: deque[tuple[float, float]] = deque()
+        self.hertz: float | None = None
 
     def add(self, seconds: float, position: float) -> None:
         points = self._points
-        if not points or seconds - points[-1][0] >= _POINT_SECONDS:
-            points.append((seconds, position))
+        if points and seconds - points[-1][0] < _POINT_SECONDS:
+            return
+        points.append((seconds, position))
         while len(points) > 20 and seconds - points[0][0] > _WINDOW_SECONDS:
             points.popleft()
-
-    def hertz(self, least_seconds: float, least_points: int) -> float | None:
-        points = self._points
-        if len(points) < least_points or points[-1][0] - points[0][0] < least_seconds:
-            return None
-        # The median slope, since a port's first delivery is a backlog and a busy host delivers in bursts.
-        seconds, positions = np.array(points).T
-        half = len(points) // 2
-        slopes = (positions[half:] - positions[:-half]) / (seconds[half:] - seconds[:-half])
-        return float(np.median(slopes)) or None
+        if len(points) >= self._least_points and seconds - points[0][0] >= self._least_seconds:
+            # The median slope, since a port's first delivery is a backlog and a busy host delivers in bursts.
+            pairs = zip(points, islice(points, len(points) // 2, None), strict=False)
+            self.hertz = statistics.median((k1 - k0) / (t1 - t0) for (t0, k0), (t1, k1) in pairs) or None
 
 
 class RateMeter:
@@ -64,7 +63,8 @@ class RateMeter:
 
     def interrupt(self) -> None:
         """Forgets the clocks, across a restart or a break in the link."""
-        self._by_device, self._by_arrival = _Slope(), _Slope()
+        self._by_device = _Slope(least_seconds=0.3, least_points=2)
+        self._by_arrival = _Slope(least_seconds=1.5, least_points=6)
         self._frame: Telemetry | None = None
         self._microseconds = self._numbers = self._steps = 0
 
@@ -83,16 +83,11 @@ class RateMeter:
         self._by_arrival.add(seconds, self._steps)
 
     @property
-    def by_arrival(self) -> Rate | None:
-        hertz = self._by_arrival.hertz(least_seconds=1.5, least_points=6)
-        return Rate(hertz, 0.05) if hertz else None
-
-    @property
     def best(self) -> Rate | None:
-        if hertz := self._by_device.hertz(least_seconds=0.3, least_points=2):
+        if hertz := self._by_device.hertz:
             return Rate(hertz, 0.02)
         intervals = self._intervals
         if np.count_nonzero(intervals) >= 5:
             regular = intervals[intervals <= 2.5 * np.median(intervals[intervals > 0])]  # gaps left out
             return Rate(1 / float(regular.mean()), 0.05)
-        return self.by_arrival
+        return Rate(hertz, 0.05) if (hertz := self._by_arrival.hertz) else None

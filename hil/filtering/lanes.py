@@ -1,4 +1,4 @@
-"""A matrix product for compiled loops, four columns at a time.
+"""A matrix product for compiled loops, two rows by four columns at a time.
 
 At these sizes BLAS spends longer on the call than on the sum, and numba leaves plain loops scalar.
 So this one operation is written in LLVM's vector instructions, which it fits to any processor.
@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from hil.arrays import Floats
 
 _LANES = 4
+_ROWS = 2
 _VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
 
 
@@ -42,21 +43,32 @@ def _product(*, transposed: bool) -> Any:
         def vector_at(array: Any, row: Any, column: Any) -> Any:
             return builder.bitcast(address(array, row, column), _VECTOR.as_pointer())
 
-        total = cgutils.alloca_once(builder, _VECTOR)
-        first, stride = cgutils.intp_t(0), cgutils.intp_t(_LANES)
+        def spread(entry: Any) -> Any:
+            vector = _VECTOR(None)
+            for lane in range(_LANES):
+                vector = builder.insert_element(vector, entry, cgutils.int32_t(lane))
+            return vector
+
+        index, totals = cgutils.intp_t, [cgutils.alloca_once(builder, _VECTOR) for _ in range(_ROWS)]
+        last = builder.sub(size(out, 0), index(1))
         with (
-            cgutils.for_range(builder, size(out, 0)) as (i, _),
-            cgutils.for_range_slice(builder, first, size(out, 1), stride) as (j, _),
+            cgutils.for_range_slice(builder, index(0), size(out, 0), index(_ROWS)) as (top, _),
+            cgutils.for_range_slice(builder, index(0), size(out, 1), index(_LANES)) as (j, _),
         ):
-            builder.store(builder.load(vector_at(base, i, j), align=8) if base else _VECTOR(None), total)
+            # Past the end, the last row is simply worked out again.
+            wanted = (builder.add(top, index(offset)) for offset in range(_ROWS))
+            rows = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
+            for i, total in zip(rows, totals, strict=True):
+                builder.store(builder.load(vector_at(base, i, j), align=8) if base else _VECTOR(None), total)
             with cgutils.for_range(builder, size(right, 0)) as (k, _):
-                entry = builder.load(address(left, k, i) if transposed else address(left, i, k))
-                spread = _VECTOR(None)
-                for lane in range(_LANES):
-                    spread = builder.insert_element(spread, entry, cgutils.int32_t(lane))
-                term = builder.fmul(spread, builder.load(vector_at(right, k, j), align=8))
-                builder.store(builder.fadd(builder.load(total), term), total)
-            builder.store(builder.load(total), vector_at(out, i, j), align=8)
+                vector = builder.load(vector_at(right, k, j), align=8)
+                for i, total in zip(rows, totals, strict=True):
+                    entry = builder.load(address(left, k, i) if transposed else address(left, i, k))
+                    builder.store(
+                        builder.fadd(builder.load(total), builder.fmul(spread(entry), vector)), total
+                    )
+            for i, total in zip(rows, totals, strict=True):
+                builder.store(builder.load(total), vector_at(out, i, j), align=8)
         return context.get_dummy_value()
 
     def typed(typing_context: Any, out: Any, base: Any, left: Any, right: Any) -> Any:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.arrays import Flags, Floats, Integers
-from hil.compiled import compiled
+from hil.compiled import compiled, keep_loops_short
 from hil.filtering.lanes import padded, product, transposed_product
 
 GATE_PATIENCE = 5
@@ -79,6 +79,7 @@ def run_block(
 
     `given` holds, for each sample, which of the `motions` leads to it (0 is dt, -1 is none), u and z.
     """
+    keep_loops_short()
     x, P, S, Lt, held_input, rejections, variances, unchanged = state
     Ct, Dt, R, identity, minus_Ct, gate = sensing
     moved, e, used, reduced, keep_t, square, wide = scratch

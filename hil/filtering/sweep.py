@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.arrays import Flags, Floats, Integers
-from hil.compiled import compiled, inlined
+from hil.compiled import compiled, inlined, keep_loops_short
 
 _CONVERGED = 1e-13
 _VANISHING = 1e-250
@@ -39,6 +39,7 @@ def sweep(
     course: Course, Q: Floats, R: Floats, prior: Floats, counted: Flags, value: Floats, variance: Floats
 ) -> None:
     """Fills `value` and `variance` with an entry for each `counted` reading."""
+    keep_loops_short()
     A, B, C, interval, origins, u, y = course
     p, n = C.shape
     x, column, spreads = np.zeros(n + p), np.zeros(n + p), np.zeros(p)

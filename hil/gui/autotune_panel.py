@@ -26,7 +26,7 @@ class AutotunePanel(QtWidgets.QWidget):
 
     def __init__(self, session: Session, locked: Callable[[], list[str]]) -> None:
         super().__init__()
-        self._session, self._locked, self._worker = session, locked, Worker()
+        self._session, self._locked, self._worker = session, locked, Worker(self)
         self._cancelled = threading.Event()
         self.proposal: Tuning | None = None
         tip = "The samples to learn from. Shift+drag on a plot selects a stretch"

@@ -44,7 +44,7 @@ class _Found(NamedTuple):
 class ConvergenceTab(QtWidgets.QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._worker = Worker()
+        self._worker = Worker(self)
         self._asked: object = None
         self._found: _Found | None = None
         self.sheet, self.text = Sheet(), text_view()

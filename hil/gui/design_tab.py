@@ -46,7 +46,7 @@ class _Found(NamedTuple):
 class DesignTab(QtWidgets.QWidget):
     def __init__(self, session: Session, save: Callable[[], object]) -> None:
         super().__init__()
-        self._session, self._worker = session, Worker()
+        self._session, self._worker = session, Worker(self)
         self._asked: object = None
         self._found: _Found | None = None
         self.editor, self.sheet, self.text = ModelEditor(session.document), Sheet(), text_view()

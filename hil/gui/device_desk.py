@@ -33,8 +33,8 @@ class DeviceDesk(QtCore.QObject):
     changed = QtCore.Signal()
 
     def __init__(self, bench: LiveBench, notices: Notices) -> None:
-        super().__init__()
-        self._bench, self._notices, self._worker = bench, notices, Worker()
+        super().__init__(notices)
+        self._bench, self._notices, self._worker = bench, notices, Worker(self)
         self.connected = False
         self.running: GainSet | None = None
         self.description: Description | None = None

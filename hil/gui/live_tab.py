@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from hil.bench.envelope import bin_edges
 from hil.bench.history import Stretch
 from hil.bench.snapshot import Snapshot, State
 from hil.gui import theme
 from hil.gui.chart import Sheet
-from hil.gui.drawing import range_of
+from hil.gui.envelope import bin_edges
+from hil.gui.layers import range_of
 from hil.gui.pane import Pane
 from hil.gui.replay_bar import ReplayBar
 from hil.gui.session import Session
@@ -152,7 +152,6 @@ class LiveTab(QtWidgets.QWidget):
         limits = start, end = self._view.limits
         bins = max(100, self.sheet.width() // 2 // _PIXELS_PER_BIN)
         edges = bin_edges(stretch.samples.t, start, end, bins)
-        visible = stretch[edges[0] : edges[-1]]
         hidden = {key for key, switch in self.switches.items() if not switch.isChecked()}
         marks = [mark for mark in snapshot.marks if start <= mark.t <= end]
         now = time.monotonic()
@@ -165,7 +164,7 @@ class LiveTab(QtWidgets.QWidget):
                 continue
             for pane in panes:
                 pane.set_time(limits, origin=end if self._view.is_moving else 0)
-                pane.draw(visible, edges, hidden)
+                pane.draw(stretch, edges, hidden)
                 pane.box.marks = marks
                 absent = each.linked and not pane.box.layers
                 pane.box.note = (

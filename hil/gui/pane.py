@@ -8,11 +8,11 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from hil.arrays import Integers
-from hil.bench.envelope import survey
 from hil.bench.history import Mark, Stretch
 from hil.gui import theme
 from hil.gui.chart import DASHED, SOLID, Chart
-from hil.gui.drawing import Canvas, Layer
+from hil.gui.drawing import Canvas
+from hil.gui.layers import Layer, Reducer
 from hil.gui.time_view import TimeView
 from hil.gui.traces import Plot
 from hil.gui.widgets import Qt
@@ -80,10 +80,10 @@ class _Box(pg.ViewBox):
     def paint(self, painter: QtGui.QPainter, *_: object) -> None:
         painter.setClipRect(self.rect(), Qt.ClipOperation.IntersectClip)
         canvas = Canvas(painter, self.size(), self.limits, self.viewRange()[1])
-        if self._view.selection:
-            canvas.shade(*self._view.selection, theme.tinted(theme.faint(), 60))
         with np.errstate(all="ignore"):
             canvas.draw(self.layers)
+        if self._view.selection:
+            canvas.shade(*self._view.selection, theme.tinted(theme.faint(), 60))
         free_from = -np.inf
         for mark in self.marks:
             x = canvas.upright(mark.t, theme.faint(), DASHED)
@@ -100,7 +100,7 @@ class _Box(pg.ViewBox):
 
 class Pane(Chart):
     def __init__(self, plot: Plot, view: TimeView) -> None:
-        self.box, self.shown = _Box(view), plot
+        self.box, self.shown, self._reducer = _Box(view), plot, Reducer(plot)
         axes = {"bottom": _SecondsAxis("bottom")}
         super().__init__(plot.title, "", plot.axis, viewBox=self.box, axisItems=axes)
         self._has_range = False
@@ -108,16 +108,7 @@ class Pane(Chart):
             item.setCacheMode(QtWidgets.QGraphicsItem.CacheMode.DeviceCoordinateCache)
 
     def draw(self, stretch: Stretch, edges: Integers, hidden: Collection[str]) -> None:
-        """`stretch` holds the rows from the first of the `edges` to the last."""
-        t = stretch.samples.t[edges[:-1] - edges[0]]
-        with np.errstate(all="ignore"):
-            self.box.layers = [
-                Layer(
-                    trace.key, t, survey(trace.values, edges, trace.sigma), trace.dots, self.shown.about_zero
-                )
-                for trace in self.shown.traces(stretch)
-                if trace.key not in hidden
-            ]
+        self.box.layers = self._reducer.reduce(stretch, edges, hidden)
         self.box.update()
 
     def set_time(self, limits: tuple[float, float], origin: float) -> None:

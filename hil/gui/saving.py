@@ -13,7 +13,7 @@ from hil.gui.worker import Worker
 
 class Saver:
     def __init__(self, parent: QtWidgets.QWidget, session: Session) -> None:
-        self._parent, self._session, self._worker = parent, session, Worker()
+        self._parent, self._session, self._worker = parent, session, Worker(parent)
 
     def samples(self) -> None:
         view, notices = self._session.view, self._session.notices

@@ -4,6 +4,7 @@ from hil.bench.live import LiveBench
 from hil.design.model_file import ModelFile
 from hil.gui.device_desk import DeviceDesk
 from hil.gui.document import Document
+from hil.gui.drawing import prepare_drawing
 from hil.gui.notices import Notices
 from hil.gui.time_view import TimeView
 
@@ -11,7 +12,7 @@ from hil.gui.time_view import TimeView
 class Session:
     def __init__(self, file: ModelFile, origin: str) -> None:
         self.document = Document(file, origin)
-        self.bench = LiveBench(file)
+        self.bench = LiveBench(file, prepare_drawing)
         self.notices = Notices()
         self.desk = DeviceDesk(self.bench, self.notices)
         self.view = TimeView()

@@ -43,7 +43,7 @@ class SourceBar(QtWidgets.QWidget):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._scanner = session, Worker()
+        self._session, self._scanner = session, Worker(self)
         self._labels: dict[str, str] = {}
         self._recording: Path | None = None
         self.port = QtWidgets.QComboBox(editable=True, minimumContentsLength=16)

@@ -40,7 +40,7 @@ def judged_stretch(session: Session) -> tuple[Snapshot, Stretch | None]:
 class VerdictPanel(QtWidgets.QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._worker = session, Worker()
+        self._session, self._worker = session, Worker(self)
         self._judged: object = None
         self._due = 0.0
         self.verdicts: dict[str, Verdict] = {}

@@ -28,7 +28,7 @@ from hil.gui.widgets import Qt, add_action, button, column, file_to_open, label,
 from hil.link.recording import is_recording, recorded_model
 
 _ROOMY = QtCore.QSize(1400, 900)
-_FRAME_MS = 15
+_FRAME_MS = 16
 _SLOW_SECONDS = 0.15  # text is read, not watched
 
 

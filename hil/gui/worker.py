@@ -1,5 +1,6 @@
 """Slow work off the window's thread."""
 
+import contextlib
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -17,8 +18,8 @@ class Worker(QtCore.QObject):
 
     _finished = QtCore.Signal(object)
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, owner: QtCore.QObject) -> None:
+        super().__init__(owner)
         self.busy = False
         self._next: _Job | None = None
         self._finished.connect(self._deliver)
@@ -44,7 +45,8 @@ class Worker(QtCore.QObject):
             outcome = done, work()
         except Exception as error:
             outcome = failed, error if isinstance(error, HilError) else HilError.unexpected(error)
-        self._finished.emit(outcome)
+        with contextlib.suppress(RuntimeError):  # its owner is gone
+            self._finished.emit(outcome)
 
     def _deliver(self, outcome: tuple[Callable[[Any], object], Any]) -> None:
         self.busy, job, self._next = False, self._next, None

@@ -56,7 +56,7 @@ class SimulatedDevice:
 
     def true_states(self, numbers: Integers) -> Floats:
         """The plant's state at recent samples."""
-        return self._true_states[numbers % _TRUTH_KEPT]
+        return self._true_states.take(numbers % _TRUTH_KEPT, axis=0)
 
     def run_until(self, now: float) -> None:
         """Takes the samples that are due by `now`, in seconds from power-up."""

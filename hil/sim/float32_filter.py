@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hil.arrays import Floats, Singles
-from hil.compiled import compiled
+from hil.compiled import compiled, keep_loops_short
 from hil.wire.gain_set import GainSet
 
 
@@ -43,6 +43,7 @@ def _run(
     started: bool,
     rows: Singles,
 ) -> None:
+    keep_loops_short()
     n, m, p = len(x), len(u), len(C)
     prior = x.copy()
     for k in range(len(rows)):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.arrays import Flags, Floats
-from hil.compiled import compiled
+from hil.compiled import compiled, keep_loops_short
 from hil.design.model import Discrete, Model
 
 _RESPONSE_IN_SIGMAS = 3.0
@@ -68,7 +68,7 @@ class Plant:
 
     def _excitation(self, first: int, count: int) -> Floats:
         phase = np.arange(first, first + count)[:, None] / (1 + 0.31 * np.arange(len(self._model.inputs)))
-        return np.sin(phase * (2 * np.pi / 437)) + 0.5 - (phase // 350 % 2)
+        return np.sin(phase * (2 * np.pi / 437)) + 0.5 - ((phase / 350).astype(np.int64) & 1)
 
     def _fitting_amplitudes(self) -> Floats:
         """For each input, the size that moves the outputs by a few times their noise."""
@@ -130,6 +130,7 @@ def _evolve(
     reset: Flags,
 ) -> None:
     """[next x; z] = dynamics [x; u] + noise_root noise. `u` comes in as the drive, before feedback."""
+    keep_loops_short()
     n, m, p = len(x), u.shape[1], len(reach)
     for k in range(len(u)):
         reset[k] = False

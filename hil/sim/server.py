@@ -10,7 +10,7 @@ from typing import NoReturn, Protocol
 from hil.errors import InputError, LinkError
 from hil.sim.device import SimulatedDevice
 
-_TICK_SECONDS = 0.002
+_TICK_SECONDS = 0.004
 _READ_SIZE = 4096
 _WRITE_SIZE = 1 << 16
 
@@ -88,9 +88,12 @@ class TcpEndpoint:
 
 
 def serve(device: SimulatedDevice, endpoint: Endpoint) -> NoReturn:
-    powered_at = time.monotonic()
+    powered_at, next_tick = time.monotonic(), 0.0
     while True:
-        device.run_until(time.monotonic() - powered_at)
+        # Once a tick, or a fast device would spin, making a few samples at a time.
+        if (now := time.monotonic() - powered_at) >= next_tick:
+            device.run_until(now)
+            next_tick = now + _TICK_SECONDS
         received = endpoint.exchange(device.outbox)
         if received is None:
             device.outbox.clear()  # a board sends whether or not anyone listens

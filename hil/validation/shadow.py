@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.arrays import Floats, Integers
-from hil.compiled import compiled, inlined
-from hil.filtering.algebra import product, symmetric_sum
+from hil.compiled import compiled, inlined, keep_loops_short
+from hil.validation.algebra import product, symmetric_sum
 
 FOLLOWS, SLIPPED, STARTS = 0, 1, 2
 """A line is one step after the last; or a few lines were lost; or nothing is known of what came before."""
@@ -57,6 +57,7 @@ class Law(NamedTuple):
 @compiled
 def follow(law: Law, lines: Lines, marks: Integers, gate: float, residual: Floats, variance: Floats) -> None:
     """Fills in y - H x and its variance. A line that is beyond `gate` sigmas has its mark raised."""
+    keep_loops_short()
     A, C, L, H, noise, kick, jitter = law
     drive, length, z, y, z_variance, y_variance, x_variance, guess, guess_variance = lines
     p, n = C.shape

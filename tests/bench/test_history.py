@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hil.bench.bank import FilterBank
-from hil.bench.envelope import bin_edges, survey
 from hil.bench.history import MOST_SAMPLES, History
 from hil.bench.noise import Form, noise_terms
 from hil.design.loading import load_model
@@ -42,18 +39,6 @@ def test_a_full_history_keeps_the_latest_leaves_old_snapshots_alone_and_redraws_
     before = history.stretch.estimates["ss"].x
     history.refilter(FilterBank(MODEL))
     assert_allclose(history.stretch.estimates["ss"].x[:, 1], before[:, 1], rtol=0.02)
-
-
-@given(st.integers(0, 19_999), st.integers(1, 20_000), st.integers(1, 600), st.sampled_from([-1, 1]))
-def test_one_outlier_beside_a_gap_stays_visible_at_any_zoom(at, reach, bins, sign):
-    t, values, sigma = np.arange(20_000.0), np.zeros(20_000), np.ones(20_000)
-    values[max(0, at - 40) : at + 40], sigma[max(0, at - 40) : at + 40] = np.nan, 100
-    values[at], sigma[at] = sign * 3.01, 1
-    edges = bin_edges(t, at - reach, at + reach / 3, bins)
-    rows = slice(edges[0], edges[-1])
-    envelope = survey(values[rows], edges, sigma[rows])
-    marked = np.append(envelope.outlier_low, envelope.outlier_high)
-    assert marked[np.isfinite(marked)].tolist() == [sign * 3.01]
 
 
 def test_noise_is_entered_as_a_variance_a_sigma_or_a_datasheet_density():

@@ -1,10 +1,19 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pyqtgraph.functions import ndarray_from_qimage
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+import hil
+from hil.bench.bank import FilterBank
+from hil.bench.history import History
 from hil.bench.snapshot import State
+from hil.filtering.blocks import Samples
 from hil.gui import theme
+from hil.gui.envelope import bin_edges, survey
+from hil.gui.layers import Reducer
+from hil.gui.traces import rows_for
 from tests.gui.hands import click, latest, panes
 
 
@@ -105,3 +114,36 @@ def test_the_samples_and_the_picture_can_be_saved(long_log, until, tmp_path, cho
     path = choose_file(tmp_path / "plots.png")
     window.saver.picture(window.live.sheet)
     assert QtGui.QImage(str(path)).size() == window.live.sheet.size()
+
+
+def test_bins_kept_from_frame_to_frame_equal_those_surveyed_afresh():
+    model = hil.load_model("constant-velocity", gate=3)
+    random, history = np.random.default_rng(0), History(model, FilterBank(model))
+    z = np.where(random.random(260_000) < 0.1, np.nan, random.normal(0, 0.1, 260_000))
+    samples = Samples.from_arrays(model, z, t=np.cumsum(random.choice([0, 0.01, 0.01, 0.03], len(z))))
+    plots = [
+        plot for row in rows_for(model, ["ss", "tv"], has_truth=False, in_sigmas=False) for plot in row.plots
+    ]
+    reducers = [Reducer(plot) for plot in plots]
+    for frame, start in enumerate(range(0, len(z), 13_000)):
+        history.add(samples[start : start + 13_000])
+        if frame == 12:
+            history.refilter(FilterBank(model.with_noise(model.Q, 9 * model.R)))
+        t = history.stretch.samples.t
+        edges = bin_edges(t, t[-1] - (2000 if frame < 16 else 500), t[-1], 250)
+        for plot, reducer in zip(plots, reducers, strict=True):
+            np.testing.assert_equal(
+                *(each.reduce(history.stretch, edges, ()) for each in (reducer, Reducer(plot)))
+            )
+
+
+@given(st.integers(0, 19_999), st.integers(1, 20_000), st.integers(1, 600), st.sampled_from([-1, 1]))
+def test_one_outlier_beside_a_gap_stays_visible_at_any_zoom(at, reach, bins, sign):
+    t, values, sigma = np.arange(20_000.0), np.zeros(20_000), np.ones(20_000)
+    values[max(0, at - 40) : at + 40], sigma[max(0, at - 40) : at + 40] = np.nan, 100
+    values[at], sigma[at] = sign * 3.01, 1
+    edges = bin_edges(t, at - reach, at + reach / 3, bins)
+    rows = slice(edges[0], edges[-1])
+    envelope = survey(values[rows], edges, sigma[rows])
+    marked = np.append(envelope.outlier_low, envelope.outlier_high)
+    assert marked[np.isfinite(marked)].tolist() == [sign * 3.01]

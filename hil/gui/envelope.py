@@ -27,13 +27,23 @@ class Envelope(NamedTuple):
 
 def bin_edges(t: Floats, start: float, end: float, bins: int) -> Integers:
     """Row numbers that part the samples from `start` to `end`, and one either side, into non-empty bins."""
-    width = (end - start) / bins
-    # Fixed in time, not on the screen, so that a scrolling trace does not shimmer.
-    edges = np.searchsorted(t, (math.floor(start / width) + np.arange(bins + 2)) * width)
+    # Fixed in time, not on the screen, so that a scrolling trace keeps its bins: none shimmers or is redone.
+    width = 2 ** (round(4 * math.log2((end - start) / bins)) / 4)
+    edges = np.searchsorted(t, np.arange(math.floor(start / width), math.floor(end / width) + 2) * width)
     first, last = max(edges[0] - 1, 0), min(edges[-1] + 1, len(t))
     if last - first <= _DRAWN_SINGLY * bins:
         return np.arange(first, last + 1)
     return np.unique(np.concatenate(([first], edges, [last])))
+
+
+def shared_bins(old: Floats, new: Floats) -> tuple[slice, slice]:
+    """Where a run of the same bins lies in each of two sets of edges, given as rising times."""
+    start = min(2, len(new) - 1)  # the first ones may have been cut short
+    offset = int(np.searchsorted(old, new[start]))
+    count = min(len(old) - offset, len(new) - start)
+    same = np.append(old[offset : offset + count] == new[start : start + count], False)
+    count = max(0, int(np.argmin(same)) - 1)
+    return slice(offset, offset + count), slice(start, start + count)
 
 
 def survey(values: Floats, edges: Integers, sigma: Floats | None = None) -> Envelope:
