@@ -12,11 +12,15 @@ class HilError(Exception):
         if kind is not None:
             self.kind = kind
 
-    @staticmethod
-    def unexpected(error: BaseException) -> "HilError":
-        """For a window, which must go on after a fault of our own."""
-        message = f"hil failed unexpectedly ({type(error).__name__}: {error}). Please report this."
-        return HilError(message, kind="internal")
+
+class InternalError(HilError):
+    """A fault of our own, put into words so that a window can go on and a script can tell."""
+
+    kind = "internal"
+    exit_status = 70
+
+    def __init__(self, cause: BaseException) -> None:
+        super().__init__(f"hil failed unexpectedly ({type(cause).__name__}: {cause}). Please report this.")
 
 
 class InputError(HilError):

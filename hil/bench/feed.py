@@ -80,11 +80,14 @@ class Feed:
     def start_recording(self, path: Path, *, overwrite: bool = False) -> None:
         self.recorder, self.recording_failure = Recorder(path, overwrite=overwrite), None
         self._recorded_from = self._clock
-        self.note("start", started=time.time(), source=self.spec.where, text=vars(self._options))
-        self.note("model", text=self.model_file.text)
+        preamble: dict[str, dict[str, Any]] = {
+            "start": {"started": time.time(), "source": self.spec.where, "text": vars(self._options)},
+            "model": {"text": self.model_file.text},
+        }
         if rows := self.intake.last_rows:  # its header went by before the recording began
-            self.note("columns", names=rows.names)
-        self._record([Chunk(self._clock, self.intake.unfinished)])
+            preamble["columns"] = {"names": rows.names}
+        notes = (Note(self._clock, kind, details) for kind, details in preamble.items())
+        self._record([*notes, Chunk(self._clock, self.intake.unfinished)])  # together, in the first commit
 
     def stop_recording(self, samples: int | None = None) -> None:
         """`samples` is how many were used, if the last chunk held more."""

@@ -18,7 +18,7 @@ from hil.bench.source import SourceSpec, device_behind
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
 from hil.design.steady_state import SteadyState
-from hil.errors import HilError, InputError, LinkError
+from hil.errors import HilError, InputError, InternalError, LinkError
 from hil.filtering.blocks import Samples
 from hil.link.baud import find_baud
 from hil.link.device import Device
@@ -112,7 +112,7 @@ class LiveBench:
             step()
         except Exception as error:  # the window must hear of it, whatever it is
             self._close_feed()
-            trouble = error if isinstance(error, HilError) else HilError.unexpected(error)
+            trouble = error if isinstance(error, HilError) else InternalError(error)
             self._status = replace(self._status, state=State.CLOSED, trouble=trouble)
         self._publish()
 

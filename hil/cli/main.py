@@ -12,7 +12,7 @@ from hil import __version__
 from hil.cli import design, device, export, gui, new, run, tune, validate
 from hil.cli.options import with_groups
 from hil.cli.output import print_json, say, warn
-from hil.errors import HilError, InputError
+from hil.errors import HilError, InputError, InternalError
 
 COMMANDS: list[Callable[..., None]] = [
     gui.gui,
@@ -84,3 +84,7 @@ def main() -> None:
         sys.exit(execute(sys.argv[1:]))
     except BrokenPipeError:
         os._exit(_PIPE_CLOSED)
+    except Exception as error:  # Python would exit with 1, which a rig would read as a failed validation
+        if sys.flags.dev_mode:
+            raise
+        sys.exit(_report(InternalError(error), sys.argv))

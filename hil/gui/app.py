@@ -12,7 +12,7 @@ from pyqtgraph.util.garbage_collector import GarbageCollector
 
 from hil.bench.source import SourceSpec
 from hil.design.model_file import ModelFile
-from hil.errors import HilError
+from hil.errors import InternalError
 from hil.gui.memory import Memory
 from hil.gui.window import Window
 
@@ -42,7 +42,7 @@ def run(model: tuple[ModelFile, str] | None, spec: SourceSpec | None, *, demo: b
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         traceback.print_exception(error)
-        window.session.notices.track("internal", HilError.unexpected(error))
+        window.session.notices.track("internal", InternalError(error))
 
     sys.excepthook = report  # PyQt would otherwise abort, and take the tuning and the recording with it
     gc.freeze()  # a full collection through all that was imported stalls the plots

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pyqtgraph.Qt import QtCore
 
-from hil.errors import HilError
+from hil.errors import HilError, InternalError
 
 _Result = TypeVar("_Result")
 _Job = tuple[Callable[[], Any], Callable[[Any], object], Callable[[HilError], object]]
@@ -44,7 +44,7 @@ class Worker(QtCore.QObject):
         try:
             outcome = done, work()
         except Exception as error:
-            outcome = failed, error if isinstance(error, HilError) else HilError.unexpected(error)
+            outcome = failed, error if isinstance(error, HilError) else InternalError(error)
         with contextlib.suppress(RuntimeError):  # its owner is gone
             self._finished.emit(outcome)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
@@ -53,7 +54,7 @@ class Recorder:
             if path.exists():
                 raise InputError(f"{path} already exists. Choose another name, or add --force to replace it.")
             path.touch(exist_ok=False)
-        self._committed_at = 0.0
+        self._committed_at = -math.inf
         self._database = sqlite3.connect(path, check_same_thread=False)
         with self._stopping_on_failure():
             self._database.executescript(_SCHEMA)

@@ -6,6 +6,7 @@ from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
+from hil.cli import main
 from hil.design.model_file import BUILT_IN
 from tests.support import hil, hil_json
 
@@ -136,3 +137,11 @@ def test_a_run_that_fails_to_start_leaves_an_earlier_result(tmp_path):
 def test_a_cell_that_became_a_missing_value_is_warned_of(tmp_path):
     (tmp_path / "log.csv").write_text("a,b\n" + "1.5,2.5\n" * 20 + "1.5,950mV\n" + "1.5,2.5\n" * 20)
     assert "950mV" in hil_json("run", "walk.toml", "log.csv", "--map", "z1=b")["warnings"]["cells"]
+
+
+def test_a_fault_of_our_own_is_not_taken_for_a_failed_validation(monkeypatch, capsys):
+    monkeypatch.setattr(main, "execute", lambda arguments: 1 / 0)
+    with pytest.raises(SystemExit) as ending:
+        main.main()
+    assert ending.value.code == 70
+    assert "ZeroDivisionError" in capsys.readouterr().err
