@@ -27,8 +27,7 @@ _LINES_TO_RECOGNISE = 80  # the most that any printed form needs
 class Feed:
     def __init__(self, spec: SourceSpec, model_file: ModelFile, *, full_speed: bool = False) -> None:
         self.spec, self.model_file = spec, model_file
-        model = model_file.model
-        model.discrete  # noqa: B018 - a model with no dt is refused before the port is opened
+        model = model_file.runnable().model  # before the port is opened, which may reset the board
         self.source, simulator = open_source(spec, model_file, full_speed=full_speed)
         self.recorder: Recorder | None = None
         self.recording_failure: InputError | None = None

@@ -31,10 +31,8 @@ def gui(model: _AnyModel, source: _AnySource) -> None:
     """Open the window. So does `hil` alone."""
     if not model.model and model != _AnyModel():
         raise InputError("--set, --map and --time change a model. Name one first, as in `hil gui tilt`.")
-    file = model.open() if model.model else None
-    if file:
-        file.model.discrete  # noqa: B018 - a broken model is reported here, not in a window
-    _show((file, model.model) if file else None, source.spec() if source.source else None)
+    chosen = (model.open().runnable(), model.model) if model.model else None
+    _show(chosen, source.spec() if source.source else None)
 
 
 def last_used() -> None:

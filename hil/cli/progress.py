@@ -10,6 +10,8 @@ from hil.cli.output import warn
 if TYPE_CHECKING:
     from hil.bench.feed import Feed
 
+_SURE_SECONDS = 5.0  # by when a rate is well measured
+
 Bar = Callable[[str, float | None], None]
 """Takes what to say, and the fraction done if that is known."""
 
@@ -33,9 +35,15 @@ def progress_bar() -> Iterator[Bar]:
 
 @contextlib.contextmanager
 def watching() -> Iterator[Callable[["Feed"], None]]:
-    """A watcher for `read_blocks`: it shows progress and the link's events, and any warnings at the end."""
+    """A watcher for `read_blocks`: it shows progress, the link's events and warnings."""
     watched: Feed | None = None
     told: set[str] = set()
+
+    def tell_warnings(feed: "Feed") -> None:
+        for kind, text in feed.warnings().items():
+            if kind not in told:
+                told.add(kind)
+                warn(f"Warning: {text}")
 
     def watch(feed: "Feed") -> None:
         nonlocal watched
@@ -45,12 +53,10 @@ def watching() -> Iterator[Callable[["Feed"], None]]:
         for remark in [each for each in remarks if each.kind == "link" and feed.is_live]:
             remarks.remove(remark)
             warn(remark.text)
-        if feed.recording_failure and "recording" not in told:
-            told.add("recording")
-            warn(f"Warning: {feed.recording_failure}")
+        if feed.recording_failure or (feed.is_live and feed.age > _SURE_SECONDS):
+            tell_warnings(feed)
 
     with progress_bar() as bar:
         yield watch
-    for kind, text in watched.warnings().items() if watched else ():
-        if kind not in told:
-            warn(f"Warning: {text}")
+    if watched:
+        tell_warnings(watched)

@@ -79,6 +79,11 @@ class ModelFile:
     def model(self) -> Model:
         return build_model(self.keys)
 
+    def runnable(self) -> "ModelFile":
+        """Itself, if it holds a model that a filter can run: one that is valid, and has a dt."""
+        self.model.discrete  # noqa: B018 - which raises if not
+        return self
+
     def line_of(self, error: ModelError) -> int | None:
         """The line, from 1, to mark for an error."""
         if error.key is None:

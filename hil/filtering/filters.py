@@ -3,10 +3,11 @@
 import numpy as np
 
 from hil.arrays import Floats, Integers
+from hil.design.discretise import Motion
 from hil.design.model import Model
 from hil.design.steady_state import SteadyState
 from hil.filtering.blocks import Estimates, Samples
-from hil.filtering.intervals import Motion, motion_over
+from hil.filtering.intervals import motion_over
 from hil.filtering.lanes import padded
 from hil.filtering.loop import Scratch, Sensing, State, run_block
 
@@ -25,7 +26,7 @@ class Filter:
         p, n = system.C.shape
         self._model, self._adaptive = model, constant is None
         self._first_P = padded(model.prior if constant is None else constant.P_post)
-        self._one_step = _laid_out(Motion(system.A[None], system.B[None], system.Q[None]))
+        self._one_step = _laid_out(Motion(system.A[None], system.B[None], system.Q[None, None]))
         matrices = (system.C.T, system.D.T, system.R, np.eye(n), -system.C.T)
         Ct, Dt, R, identity, minus_Ct = map(padded, matrices)
         self._sensing = Sensing(Ct, Dt, R, identity, minus_Ct, model.gate or np.inf)
@@ -88,7 +89,10 @@ class Filter:
             return self._one_step, places
         lengths, found = np.unique(intervals[odd], return_inverse=True)
         places[odd] = found + 1
-        return _laid_out(motion_over(self._model, np.append(dt, lengths), exact=self._adaptive)), places
+        noise = self._model.process_noise[None]
+        return _laid_out(
+            motion_over(self._model, np.append(dt, lengths), noise, exact=self._adaptive)
+        ), places
 
     def _begin(self, u: Floats, z: Floats, k: int, end: int) -> int:
         """Starts at sample k from x0, or else at the first measurement; returns where, or `end` if none."""
@@ -118,7 +122,7 @@ def _first_state(model: Model, z: Floats, u: Floats) -> Floats:
 
 
 def _laid_out(motion: Motion) -> tuple[Floats, Floats, Floats]:
-    return padded(motion.A.mT), padded(motion.B.mT), padded(motion.Q)
+    return padded(motion.A.mT), padded(motion.B.mT), padded(motion.Q[:, 0])
 
 
 def _leave_blank(out: Estimates, start: int, end: int) -> int:

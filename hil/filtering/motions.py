@@ -1,28 +1,13 @@
 """A, B and Q over each distinct interval of a stretch, worked out once for all the Q that a search tries."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hil.arrays import Floats, Integers
-from hil.design.discretise import fastest_rate
 from hil.design.model import Model
 from hil.filtering.blocks import Samples
+from hil.filtering.intervals import motion_over
 
 _MOST_NUMBERS = 20_000_000
-_TERMS = 16
-
-
-class _Table(NamedTuple):
-    """A row for each interval. In a row, Q has a matrix for each entry of the model's Q."""
-
-    A: Floats
-    B: Floats
-    Q: Floats
-
-    def then(self, other: "_Table") -> "_Table":
-        A = other.A[:, None]
-        return _Table(other.A @ self.A, other.A @ self.B + other.B, A @ self.Q @ A.mT + other.Q)
 
 
 class Motions:
@@ -39,7 +24,7 @@ class Motions:
         lengths, self.index = _distinct(_intervals(model, samples), model.discrete.dt, room)
         shares = model.G.T[rows, :, None] * model.G.T[columns, None, :]
         shares = (shares + shares.mT) / np.where(rows == columns, 2, 1)[:, None, None]
-        self.A, self.B, self._noise = _tabulate(model, shares, lengths)
+        self.A, self.B, self._noise = motion_over(model, lengths, shares, exact=True)
 
     def noise(self, Q: Floats, rows: slice = slice(None)) -> Floats:
         """The covariance that Q, in the model's own terms, adds over each interval."""
@@ -68,33 +53,3 @@ def _distinct(intervals: Floats, dt: float, room: int) -> tuple[Floats, Integers
     index = np.zeros(len(intervals), np.int64)
     index[odd] = found + 1
     return np.append(dt, lengths), index
-
-
-def _tabulate(model: Model, shares: Floats, lengths: Floats) -> _Table:
-    """Each length is a fraction of a short stride and then whole strides, taken by repeated doubling."""
-    if model.domain == "continuous":
-        span = 1 / max(4 * fastest_rate(model.A), 0.5 / lengths.max())
-        strides, rest = np.divmod(lengths, span)
-        table, stride = (_series(model, shares, span, parts) for parts in (rest / span, np.ones(1)))
-    else:
-        strides = np.rint(lengths / model.discrete.dt) - 1
-        stride = _Table(model.A[None], model.B[None], shares[None])
-        table = _Table(*(np.repeat(part, len(lengths), axis=0) for part in stride))
-    while strides.any():
-        strides, bit = np.divmod(strides, 2)
-        rows = np.flatnonzero(bit)
-        for part, longer in zip(table, _Table(*(part[rows] for part in table)).then(stride), strict=True):
-            part[rows] = longer
-        stride = stride.then(stride)
-    return table
-
-
-def _series(model: Model, shares: Floats, span: float, fractions: Floats) -> _Table:
-    """The series of `discretise` for many fractions of a span at once: they share its coefficients."""
-    terms = [_Table(np.eye(len(model.A)), 0 * model.B, 0 * shares)]
-    terms.append(_Table(model.A * span, model.B * span, shares * span))
-    for order in range(2, _TERMS + 2 * len(model.A)):
-        A, B, half = (model.A * (span / order) @ part for part in terms[-1])
-        terms.append(_Table(A, B, half + half.mT))
-    powers = np.vander(fractions, len(terms), increasing=True)
-    return _Table(*(np.tensordot(powers, np.array(parts), 1) for parts in zip(*terms, strict=True)))

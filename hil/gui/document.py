@@ -50,8 +50,7 @@ class Document(QtCore.QObject):
 
     def edit(self, file: ModelFile, gesture: object = None) -> None:
         """Edits in a row with the same `gesture`, such as one drag of a slider, are undone together."""
-        file.model.discrete  # noqa: B018 - a broken model is refused before anything changes
-        if file.text == self.file.text:
+        if file.runnable().text == self.file.text:
             return
         if gesture is None or gesture is not self._gesture:
             self.undone, self.done = [], [*self.done[-_MOST_UNDOS:], self.file]
@@ -102,8 +101,7 @@ class Document(QtCore.QObject):
         return ({"hand": hand} if hand else {}) | ({"pin": self.pinned[1]} if self.pinned else {})
 
     def _reset(self, file: ModelFile, origin: str) -> None:
-        file.model.discrete  # noqa: B018
-        self.file, self.origin, self._saved_text = file, origin, file.text
+        self.file, self.origin, self._saved_text = file.runnable(), origin, file.text
         self.done, self.undone = [], []
         self.pinned = self.hand_gain = self.draft_error = None
         self._gesture: object = None

@@ -20,9 +20,7 @@ class Memory:
     def model(self) -> tuple[ModelFile, str]:
         origin = str(self._settings.value("model", DEMO_MODEL))
         with contextlib.suppress(HilError):
-            file = ModelFile.open(origin)
-            file.model.discrete  # noqa: B018
-            return file, origin
+            return ModelFile.open(origin).runnable(), origin
         return ModelFile.built_in(DEMO_MODEL), DEMO_MODEL
 
     def restore(self, window: Window) -> None:

@@ -93,8 +93,8 @@ def test_uneven_intervals_match_filterpy(domain):
 
 def test_a_stiff_model_crosses_a_long_gap_to_its_stationary_covariance():
     model = load_model(domain="continuous", dt=1e-3, A="[-1e6 0; 0 -0.5]", C="[1 1]", Q=[4, 3], R=1)
-    motion = motion_over(model, np.array([1e3]), exact=True)
-    assert_allclose(motion.Q[0], np.diag([4 / 2e6, 3 / 1]), rtol=1e-6)
+    motion = motion_over(model, np.array([1e3]), model.Q[None], exact=True)
+    assert_allclose(motion.Q[0, 0], np.diag([4 / 2e6, 3 / 1]), rtol=1e-12)
 
 
 def test_the_steady_state_filter_does_what_firmware_does():
