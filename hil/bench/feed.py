@@ -1,5 +1,6 @@
 """An open source with its intake and its recording: what both the window and the commands read from."""
 
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ class Feed:
         """Those that the latest `pump` came across."""
         self.ended = False
         self._ends_whole = isinstance(self.source, LogFile)
-        self._opened_at = time.monotonic()
+        self._opened_at = self._heard_at = time.monotonic()
         self._clock = self._recorded_from = 0.0
         self._options = spec.text
         limit = self._read_recorded_settings(self.source) if isinstance(self.source, Replay) else None
@@ -56,7 +57,10 @@ class Feed:
             self.notes = []
             return self.finish(cut=not self._ends_whole)
         self.notes = [arrival for arrival in arrivals if isinstance(arrival, Note)]
-        self._clock = arrivals[-1].time if arrivals else self._clock
+        if arrivals:
+            self._clock = arrivals[-1].time
+            unplugged = self.notes and self.notes[-1].kind == "disconnected"
+            self._heard_at = math.inf if unplugged else time.monotonic()
         self._record(arrivals)
         return self.intake.feed(arrivals)
 
@@ -149,6 +153,9 @@ class Feed:
                 found["columns"] = " ".join(remarks)
         if (line := intake.doubtful) and not intake.speaks_protocol:
             found["cells"] = f"A line was {line.reason}. The first such was: {line.text[:120]}"
+        silence = time.monotonic() - self._heard_at if self.is_live and intake.has_samples else 0
+        if silence > max(FIRST_FRAME_SECONDS, 3 * (rate.dt if rate else model.discrete.dt)):
+            found["silence"] = f"Nothing has arrived for {silence:.0f} s. Check that the firmware is running."
         if intake.counts.dropped:
             advice = _baud_advice(model, rate.hertz if rate else 1 / model.discrete.dt, self.spec.baud or 0)
             found["baud"] = f"The link is too slow, and the device dropped samples. {advice}"

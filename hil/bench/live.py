@@ -25,9 +25,7 @@ from hil.link.device import Device
 from hil.link.port import PortSettings
 from hil.link.stored import Replay
 
-_BLOCK_SECONDS = (
-    0.008  # bytes gather for this long, so that a fast source costs no more calls than a slow one
-)
+_BLOCK_SECONDS = 0.008  # bytes gather, so that a fast source costs no more calls than a slow one
 _CLOSING_SECONDS = 2.0
 
 

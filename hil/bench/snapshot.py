@@ -63,7 +63,11 @@ class SourceStatus:
             spec=feed.spec,
             trouble=trouble,
             wrong_baud=bool(trouble) and feed.is_live and intake.decoder.text.looks_like_wrong_baud,
-            warnings=feed.warnings(),
+            warnings={
+                kind: text
+                for kind, text in feed.warnings().items()
+                if kind != "silence" or state == State.LIVE
+            },
             counts=replace(intake.counts),
             rate=intake.rate.best,
             speaks_protocol=intake.speaks_protocol,

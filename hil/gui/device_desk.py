@@ -11,7 +11,7 @@ from hil.bench.live import LiveBench
 from hil.bench.push import Pushed, dimensions_of, push, run_gains
 from hil.bench.snapshot import Snapshot
 from hil.design.model import Model
-from hil.errors import HilError
+from hil.errors import HilError, LinkError
 from hil.gui.notices import Notices, Remedy
 from hil.gui.worker import Worker
 from hil.link.device import Device
@@ -67,9 +67,19 @@ class DeviceDesk(QtCore.QObject):
             if restarted or not self.running or self.running.id != gain_id:
                 self.read()
 
-    def read(self) -> None:
-        self.running = None
-        self._command(_only_read, lambda _: None)
+    def read(self, *, keep_meanwhile: bool = False) -> None:
+        def done(found: tuple[GainSet, Description]) -> None:
+            self.known[found[0].id] = found[0]
+            if self.connected:
+                self.running, self.description = found
+
+        def failed(error: HilError) -> None:
+            self.running = None
+            if self.connected and "device" not in self._notices.shown:  # a failed push has more to tell
+                self._notices.fail("device", error)
+
+        self.running = self.running if keep_meanwhile else None
+        self._run(lambda device: (device.pull(), device.describe()), done, failed)
 
     def push(self, model: Model, L: Floats | None = None, *, with_model: bool = False) -> None:
         def done(pushed: Pushed) -> None:
@@ -106,16 +116,10 @@ class DeviceDesk(QtCore.QObject):
         failed: Callable[[HilError], object],
     ) -> None:
         """Gives `work` the device if there is one, and keeps other commands away meanwhile."""
-
-        def with_device() -> _Result:
-            with self._bench.device() as device:
-                return work(device)
-
-        def then(receiver: Callable[..., object]) -> Callable[..., object]:
-            return lambda outcome: (receiver(outcome), self.changed.emit())
-
-        self._worker.run(with_device if self.connected else lambda: work(None), then(done), then(failed))
-        self.changed.emit()
+        if self.connected:
+            self._run(work, done, failed)
+        else:
+            self._worker.run(lambda: work(None), done, failed)
 
     def _command(
         self,
@@ -123,38 +127,39 @@ class DeviceDesk(QtCore.QObject):
         done: Callable[[_Result], object],
         remedy: Remedy | None = None,
     ) -> None:
-        def work_and_read() -> tuple[_Result, GainSet, Description]:
-            with self._bench.device() as device:
-                return work(device), device.pull(), device.describe()
-
-        def succeeded(outcome: tuple[_Result, GainSet, Description]) -> None:
-            result, running, description = outcome
-            self.known[running.id] = running
-            if self.connected:
-                self.running, self.description = running, description
+        def succeeded(result: _Result) -> None:
             done(result)
-            self.changed.emit()
+            self.read(keep_meanwhile=True)
 
         def failed(error: HilError) -> None:
-            if error.kind not in ("mismatch", "unstable", "refused", "marginal", "undetectable"):
-                self.running = None
-            if self.connected or work is not _only_read:
-                self._notices.fail("device", error, remedy if error.kind == "mismatch" else None)
-            self.changed.emit()
+            self._notices.fail("device", error, remedy if error.kind == "mismatch" else None)
+            if isinstance(error, LinkError):
+                self.running = self._seen = None
 
         self._notices.clear("device")
-        self._worker.run(work_and_read, succeeded, failed)
+        self._run(work, succeeded, failed)
+
+    def _run(
+        self,
+        work: Callable[[Device], _Result],
+        done: Callable[[_Result], object],
+        failed: Callable[[HilError], object],
+    ) -> None:
+        def with_device() -> _Result:
+            with self._bench.device() as device:
+                return work(device)
+
+        def then(receiver: Callable[..., object]) -> Callable[..., object]:
+            return lambda outcome: (receiver(outcome), self.changed.emit())
+
+        self._worker.run(with_device, then(done), then(failed))
         self.changed.emit()
 
     def _note(self, action: str, pushed: Pushed) -> None:
-        gains = pushed.gains
+        self.running = self.known[pushed.gains.id] = gains = pushed.gains
         self.history.append(PushRecord(time.strftime("%H:%M:%S"), action, pushed))
         details = {"gains": gains.to_bytes().hex(), "dimensions": gains.dimensions}
         self._bench.note("push", applied_at=pushed.applied_at, **details)
         self._notices.tell(
             f"{action}: the device runs it from sample {pushed.applied_at:,}, read back equal."
         )
-
-
-def _only_read(device: Device) -> None:
-    """Every command ends by reading the gains, so reading them takes no more."""

@@ -25,8 +25,8 @@ class _Notice(QtWidgets.QFrame):
         layout = row(margin=3)
         layout.addSpacing(6)
         layout.addWidget(self.text, 1)
-        if remedy:
-            self.remedy = button(remedy.text, remedy.text, lambda: (dismiss(), remedy.run()))
+        self.remedy = remedy and button(remedy.text, remedy.text, lambda: (dismiss(), remedy.run()))
+        if self.remedy:
             layout.addWidget(self.remedy)
         layout.addWidget(button("Dismiss", "Hide this message", dismiss))
         self.setLayout(layout)
@@ -64,6 +64,10 @@ class Notices(QtWidgets.QWidget):
             self._post(topic, str(state), theme.CAUTION if isinstance(state, str) else theme.ALARM, remedy)
         elif topic in self.shown:
             self.shown[topic].text.setText(str(state))
+
+    def withdraw_remedy(self, topic: str) -> None:
+        if topic in self.shown and self.shown[topic].remedy:
+            self.clear(topic)
 
     def clear(self, topic: str) -> None:
         if notice := self.shown.pop(topic, None):

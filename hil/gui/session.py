@@ -19,6 +19,7 @@ class Session:
         self.document.changed.connect(self._hand_over)
 
     def _hand_over(self) -> None:
+        self.notices.withdraw_remedy("device")  # it would push the model as it was
         extra = {}
         with self.notices.reporting("hand gain"):
             extra = self.document.extra_filters()

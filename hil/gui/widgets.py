@@ -1,6 +1,7 @@
 """Small controls, made in one line each. Text is always plain, so a name can never act as markup."""
 
 import html
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -211,6 +212,8 @@ def file_to_write(parent: QtWidgets.QWidget, title: str, suggested: str, kinds: 
     """The dialog asks before a file is replaced."""
     dialog = QtWidgets.QFileDialog(parent, title, suggested, kinds)
     dialog.setAcceptMode(dialog.AcceptMode.AcceptSave)
+    # GTK's would ask before the suffix is added, and so about another file.
+    dialog.setOption(dialog.Option.DontUseNativeDialog, sys.platform == "linux")
     dialog.setDefaultSuffix(Path(suggested).suffix)
     dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(kind.rpartition("*")[2].rstrip(")")))
     chosen = Path(dialog.selectedFiles()[0]) if dialog.exec() else None

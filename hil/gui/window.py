@@ -182,5 +182,5 @@ class Window(QtWidgets.QMainWindow):
                     document.edit(document.file.with_values({"dt": rate.dt}))
 
         notices.track("rate", source.warnings.get("rate"), Remedy("Adopt its rate", adopt_rate))
-        for kind in ("cells", "baud", "overrun", "recording"):
+        for kind in ("cells", "silence", "baud", "overrun", "recording"):
             notices.track(kind, source.warnings.get(kind))

@@ -195,3 +195,14 @@ def test_a_remote_bench_behind_a_real_ser2net(tmp_path, accepter, url):
 def test_nothing_at_a_remote_address_is_a_link_failure():
     with pytest.raises(LinkError, match="server is running"):
         Port(PortSettings(f"socket://127.0.0.1:{free_port()}"))
+
+
+def test_a_board_that_falls_silent_is_warned_of_and_the_run_goes_on(cable, monkeypatch):
+    with contextlib.closing(Feed(SourceSpec(str(cable.path)), WALK.with_values({"dt": 0.1}))) as feed:
+        cable.send(b"\n" + b"1.5\n" * 30)
+        pump_until(feed, lambda: feed.intake.counts.samples == 30)
+        assert "silence" not in feed.warnings()
+        clock = time.monotonic
+        monkeypatch.setattr(time, "monotonic", lambda: clock() + 60)
+        assert "Nothing has arrived" in feed.warnings()["silence"]
+        assert feed.why_no_samples() is None
