@@ -2,10 +2,12 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Concatenate, Literal, ParamSpec, Self, TypeVar
+from typing import Concatenate, Literal, ParamSpec, Self, TypeVar, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.arrays import Floats
@@ -14,9 +16,11 @@ from hil.bench import validate as validating
 from hil.bench.bank import FilterBank
 from hil.bench.feed import Feed
 from hil.bench.push import Pushed
+from hil.bench.rate import RateMeter, rate_warning
 from hil.bench.reading import Limit, gather, open_feed
 from hil.bench.source import DEMO_MODEL, Opened, SourceSpec, open_device, open_source, read_baud
 from hil.bench.summary import FilterSummary, Summary
+from hil.bench.timeline import Timeline
 from hil.design import convergence as converging
 from hil.design import fixed_gain as fixed
 from hil.design import kalman_bucy as continuous
@@ -26,7 +30,7 @@ from hil.design.loading import ModelSource, load_model, model_file_of
 from hil.design.model import Model
 from hil.errors import InputError
 from hil.filtering import tuning
-from hil.filtering.blocks import Estimates, Samples
+from hil.filtering.blocks import Estimates, Samples, seconds_of
 from hil.filtering.proposal import Tuning
 from hil.link.arrivals import Note
 from hil.link.connection import Connection
@@ -43,10 +47,10 @@ def _for_any_model(
     function: Callable[Concatenate[Model, _Rest], _Result],
 ) -> Callable[Concatenate[ModelSource, _Rest], _Result]:
     @functools.wraps(function)
-    def loading_first(model: ModelSource, /, *arguments: _Rest.args, **options: _Rest.kwargs) -> _Result:
+    def loading_first(model: ModelSource, *arguments: _Rest.args, **options: _Rest.kwargs) -> _Result:
         return function(load_model(model), *arguments, **options)
 
-    return loading_first
+    return cast(Callable[Concatenate[ModelSource, _Rest], _Result], loading_first)
 
 
 steady_state = _for_any_model(steady.steady_state)
@@ -125,7 +129,7 @@ class Source:
         connection = self._opened.source if self._opened else None
         if not (self._opened and isinstance(connection, Connection)) or connection.closed:
             raise InputError(f"{self._spec.where} has been closed. Call hil.connect again.")
-        connection.lend(None if self._header is None else Note(0, "columns", {"names": self._header}))
+        connection.lend(None if self._header is None else Note(0, "joined", {"names": self._header}))
         self._header = self._header or ()
         return self._opened
 
@@ -161,7 +165,12 @@ def read(
     if not (limit or spec.is_file):
         raise InputError(f"{spec.where} never ends. Say how much to read, with samples= or seconds=.")
     with open_feed(model_file_of(model), spec, limit) as feed:
-        return gather(feed, limit, watch)
+        found = gather(feed, limit, watch)
+    counts = feed.intake.counts
+    missed = [f"{n:,} {name}" for name in ("lost", "corrupt", "skipped") if (n := getattr(counts, name))]
+    for text in (*feed.warnings().values(), *([f"{spec.where}: {', '.join(missed)}."] if missed else ())):
+        warnings.warn(text, stacklevel=2)
+    return found
 
 
 def push(
@@ -208,16 +217,23 @@ def _opening(source: Where) -> tuple[SourceSpec, Callable[[Feed], None]]:
 
 
 def _samples(model: Model, z: ArrayLike | Samples, u: ArrayLike | None, t: ArrayLike | None) -> Samples:
-    if not isinstance(z, Samples):
-        if not (samples := Samples.from_arrays(model, z, u, t)):
-            raise InputError("z holds no samples. Give a row for each.")
-        return samples
-    if (
-        u is not None
-        or t is not None
-        or (z.u.shape[1], z.z.shape[1]) != (len(model.inputs), len(model.outputs))
-    ):
-        raise InputError(
-            "Samples bring their own u and t, and must have been read with a model of this shape."
+    dt = model.discrete.dt
+    if isinstance(z, Samples):
+        if u is not None or t is not None or (z.u.shape[1], z.z.shape[1]) != model.D.shape[::-1]:
+            raise InputError("Samples bring their own u and t, and must be read with a model of this shape.")
+        gaps = np.diff(z.t, prepend=z.t[:1] - dt)  # which are longer if rows were left out since
+        samples = replace(
+            z, interval=np.where(z.restart | np.isclose(gaps, z.interval, atol=0), z.interval, gaps)
         )
-    return z
+    else:
+        samples = Samples.from_arrays(model, z, u)
+        if t is not None:
+            times = Timeline(dt).stamped(seconds_of(t, len(samples)), 1.0)
+            samples = replace(samples, t=times.t, interval=times.interval, restart=times.restart)
+    if not samples:
+        raise InputError("z holds no samples. Give a row for each.")
+    meter = RateMeter()
+    meter.add_intervals(samples.interval[1:])
+    if text := rate_warning(meter.best, dt):
+        warnings.warn(text, stacklevel=3)
+    return samples

@@ -1,4 +1,5 @@
 import dataclasses
+import pickle
 import subprocess
 import sys
 
@@ -93,3 +94,43 @@ def test_a_header_printed_once_serves_every_reading_of_a_connection(tmp_path):
 def test_R_is_measured_from_a_sensor_at_rest():
     z = np.random.default_rng(0).normal(20, 0.3, 2000)
     assert hil.measure_R("random-walk", z).R.item() == pytest.approx(np.var(z, ddof=1), rel=1e-3)
+
+
+def test_a_later_reading_of_a_connection_never_begins_in_mid_line(tmp_path):
+    model = hil.load_model("random-walk")
+    with Cable(tmp_path / "tty") as cable, hil.connect(cable.path) as board:
+        cable.send(b"121.25\n" * 20 + b"12")
+        hil.read(model, board, samples=20)
+        with cable.repeating(b"1.25\n121.25\n12"):
+            assert set(hil.read(model, board, samples=20).z[:, 0]) == {121.25}
+
+
+def test_a_loaded_model_still_follows_its_dt_and_parameters_and_can_be_pickled():
+    tuned = pickle.loads(pickle.dumps(hil.load_model("newtonian").with_noise(np.eye(3), 4)))
+    faster = hil.load_model(tuned, dt=0.5)
+    assert (faster.A[0].tolist(), faster.R.item(), faster.Q[0, 0]) == ([1, 0.5, 0.125], 4, 1)
+    assert_array_equal(hil.load_model(hil.load_model("two-mass"), b=1).A, hil.load_model("two-mass", b=1).A)
+
+
+def test_masks_dates_and_wrapping_counters_mean_what_they_say():
+    model, ramp = hil.load_model("constant-velocity", dt=1), np.arange(20.0)
+    plain = hil.run_filters(model, np.where(ramp == 7, np.nan, ramp)).tv.x
+    z = np.ma.masked_equal(np.where(ramp == 7, -999, ramp), -999)
+    dates = np.datetime64("2026-01-01") + np.arange(20) * np.timedelta64(1000, "ms")
+    for t in (None, dates, dates - dates[0], (ramp + 65_531) % 65_536):
+        assert_allclose(hil.run_filters(model, z, t=t).tv.x, plain)
+
+
+def test_samples_with_rows_left_out_keep_their_true_times_and_a_wrong_rate_is_warned_of():
+    samples = hil.read("constant-velocity", "sim://", samples=2e2)[::2]
+    with pytest.warns(UserWarning, match="50 Hz"):
+        runs = [
+            hil.run_filters("constant-velocity", *data) for data in ([samples], [samples.z, None, samples.t])
+        ]
+    assert_allclose(runs[0].tv.x, runs[1].tv.x, rtol=1e-7, atol=1e-9)
+
+
+def test_reading_warns_of_what_it_skipped(tmp_path):
+    (tmp_path / "log.txt").write_text("1.5\n" * 20 + "Battery low\n" + "1.5\n" * 20)
+    with pytest.warns(UserWarning, match="1 skipped"):
+        assert len(hil.read("random-walk", tmp_path / "log.txt")) == 40

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench.intake import Intake
+from hil.bench.rate import rate_warning
 from hil.bench.source import SourceSpec, open_source
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
@@ -22,6 +23,7 @@ from hil.wire.text import TextOptions
 _HEADROOM = 1.3  # for each frame's header, and for commands
 _BITS_PER_BYTE = 10
 _BOOT_SECONDS = 3.0
+_DECADES_OF_A_UNIT = 2.5
 _LINES_TO_RECOGNISE = 80  # the most that any printed form needs
 
 
@@ -38,6 +40,7 @@ class Feed:
         self._ends_whole = isinstance(self.source, LogFile)
         self._opened_at = self._heard_at = time.monotonic()
         self._clock = self._recorded_from = 0.0
+        self._deadline = math.inf
         self._options = spec.text
         limit = self._read_recorded_settings(self.source) if isinstance(self.source, Replay) else None
         self.intake = Intake(model, self._options, simulator.true_states if simulator else None)
@@ -51,11 +54,22 @@ class Feed:
     def age(self) -> float:
         return time.monotonic() - self._opened_at
 
+    def stop(self, *, after: float = 0.0) -> None:
+        """Ends the feed. All that a live source delivers by then is still pumped, however late."""
+        now = self.source.now() if isinstance(self.source, Connection) else -math.inf
+        self._deadline = min(self._deadline, now + after)
+
     def pump(self, timeout: float) -> list[Samples]:
-        arrivals = self.source.take(timeout)
-        if arrivals is None:
-            self.notes = []
-            return self.finish(cut=not self._ends_whole)
+        now = self.source.now() if isinstance(self.source, Connection) else 0.0
+        taken = self.source.take(timeout) if self._deadline > -math.inf else []
+        arrivals = [each for each in taken or () if each.time <= self._deadline]
+        blocks = self._take(arrivals)
+        if taken is None or len(arrivals) < len(taken) or (not taken and now > self._deadline):
+            self.ended, self._ends_whole = True, self._ends_whole and taken is None
+            blocks += self.intake.finish(cut=not self._ends_whole)
+        return blocks
+
+    def _take(self, arrivals: list[Arrival]) -> list[Samples]:
         self.notes = [arrival for arrival in arrivals if isinstance(arrival, Note)]
         if arrivals:
             self._clock = arrivals[-1].time
@@ -63,11 +77,6 @@ class Feed:
             self._heard_at = math.inf if unplugged else time.monotonic()
         self._record(arrivals)
         return self.intake.feed(arrivals)
-
-    def finish(self, *, cut: bool = True) -> list[Samples]:
-        """What the decoder still holds."""
-        self.ended, self._ends_whole = True, not cut
-        return self.intake.finish(cut=cut)
 
     def note(self, kind: str, **details: Any) -> None:
         note = Note(self._clock, kind, details)
@@ -142,11 +151,14 @@ class Feed:
         """What the user should know about a run that goes on, by kind."""
         intake, found = self.intake, {}
         rate, model = intake.rate.best, intake.model
-        if rate and rate.differs_from(model.discrete.dt):
-            found["rate"] = (
-                f"The source samples at {rate.hertz:.4g} Hz, but the model's dt = {model.discrete.dt:g} s "
-                f"means {1 / model.discrete.dt:.4g} Hz. To adopt its rate, set dt={rate.dt:g}."
+        speed = intake.rate.clock_speed if self.is_live else None
+        if speed and abs(math.log10(speed)) > _DECADES_OF_A_UNIT:
+            found["time"] = (
+                f"The time column runs at {speed:.2g} times the speed of this computer's clock. "
+                f"Check its unit, which is now {model.time_unit}."
             )
+        elif text := rate_warning(rate, model.discrete.dt):
+            found["rate"] = text
         if intake.last_rows and intake.has_samples:
             lacking = intake.channels.lacking() if self.age > _BOOT_SECONDS or self.ended else None
             if remarks := [*intake.channels.notes(), *([str(lacking)] if lacking else [])]:

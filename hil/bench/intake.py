@@ -11,6 +11,7 @@ import numpy as np
 
 from hil.arrays import Floats, Integers
 from hil.bench.channels import Channels
+from hil.bench.joining import FirstLine
 from hil.bench.rate import RateMeter
 from hil.bench.telemetry import FrameSampler
 from hil.design.model import Model
@@ -68,6 +69,7 @@ class Intake:
         self.speaks_protocol = False
         self._true_states = true_states
         self._header: tuple[str, ...] = ()
+        self._first_line: FirstLine | None = None
         self.use(model)
 
     def use(self, model: Model) -> None:
@@ -79,7 +81,8 @@ class Intake:
         self.channels = Channels(model)
         self._frames = FrameSampler(model, self._true_states)
         self._restart_next = False
-        self._latest: float | None = None
+        self.has_samples = False
+        """For the model now in use."""
 
     def feed(self, arrivals: Iterable[Arrival]) -> list[Samples]:
         blocks: list[Samples] = []
@@ -89,7 +92,7 @@ class Intake:
             else:
                 for note in group:
                     blocks += self._take_note(cast(Note, note))
-        return blocks
+        return [block for block in blocks if not (self.speaks_protocol and block.is_printed)]
 
     def finish(self, *, cut: bool) -> list[Samples]:
         """The end of the source. With `cut`, its last line may be unfinished."""
@@ -97,11 +100,6 @@ class Intake:
         if self.last_rows:
             self.channels.finish()
         return blocks
-
-    @property
-    def has_samples(self) -> bool:
-        """For the model now in use."""
-        return self._latest is not None
 
     @property
     def unfinished(self) -> bytes:
@@ -113,6 +111,12 @@ class Intake:
         data = b"".join(chunk.data for chunk in chunks)
         self.counts.received_bytes += len(data)
         self.raw = (self.raw + data[-_RAW_KEPT:])[-_RAW_KEPT:]
+        if self._first_line:
+            if (parted := self._first_line.pass_on(chunks)) is None:
+                return []
+            self._first_line, (tail, data) = None, parted
+            if tail and self.has_samples and not self.speaks_protocol:
+                self._take_event(SkippedLine(tail.decode(errors="replace"), "its start may have been lost"))
         lost_before = self.counts.lost
         blocks = self._take_events(self.decoder.feed(data))
         if blocks:
@@ -129,10 +133,14 @@ class Intake:
             case "overrun":
                 self.counts.overrun_bytes += note.details["bytes"]
                 self.remarks.append(Remark("link", "This computer fell behind, and bytes were dropped."))
+                self._first_line = FirstLine()
                 self.rate.interrupt()
                 return self._take_events(self.decoder.finish(cut=True))
             case "reconnected":
                 self.remarks.append(Remark("link", "Reconnected."))
+                self._first_line = FirstLine(note.time, self.raw) if self.last_rows else None
+            case "joined":
+                self._header, self._first_line = tuple(note.details["names"]), FirstLine()
             case "columns":
                 self._header = tuple(note.details["names"])
             case "restart":
@@ -175,10 +183,10 @@ class Intake:
 
     def _hear_protocol(self) -> None:
         if not self.speaks_protocol:  # what was read as text was a boot message, or the end of a frame
-            self.speaks_protocol, self.last_rows, self.counts.skipped, self.misfit = True, None, 0, None
+            self.speaks_protocol, self.last_rows = True, None
+            self.counts.samples = self.counts.skipped = self.counts.restarts = 0
             self.remarks = deque((each for each in self.remarks if each.kind != "skipped"), _REMARKS_KEPT)
-            if self._latest is not None:
-                self._frames.follow(self._latest)
+            self.use(self.model)
 
     def _take_frames(self, frames: list[Telemetry]) -> Samples:
         self._hear_protocol()
@@ -208,13 +216,13 @@ class Intake:
         return samples
 
     def _admit(self, samples: Samples) -> Samples:
-        if self._latest is None:
-            self.misfit = None  # what did not fit came before the data began
-        self._latest = float(samples.t[-1])
+        if not self.has_samples:
+            self.has_samples, self.misfit = True, None  # what did not fit came before the data began
         self.counts.samples += len(samples)
         if restarts := np.count_nonzero(samples.restart):
             self.counts.restarts += int(restarts)
-            self.remarks.append(Remark("link", "The device restarted, so the filters begin again."))
+            remark = Remark("link", "The device restarted, so the filters begin again.")
+            self.remarks.extend([remark] * min(int(restarts), _REMARKS_KEPT))
         if self._restart_next:
             self._restart_next = False
             samples = replace(samples, restart=np.append(True, samples.restart[1:]))

@@ -38,6 +38,7 @@ class LiveBench:
         self._extra: Mapping[str, SteadyState] = {}
         self._wanted: tuple[ModelFile, Mapping[str, SteadyState]] = (self._file, self._extra)
         self._history = History(model_file.model, FilterBank(model_file.model))
+        self._set_aside: tuple[tuple[object, ...], History] | None = None
         self._feed: Feed | None = None
         self._status = SourceStatus()
         self._speed = 1.0
@@ -135,7 +136,6 @@ class LiveBench:
             if cancelled.is_set():
                 raise InterruptedError
 
-        self._history = History(self._file.model, FilterBank(self._file.model, self._extra))
         self._status = SourceStatus(State.OPENING, spec)
         self._publish()
         if spec.baud is None and not (spec.is_file or spec.is_simulated):
@@ -145,6 +145,11 @@ class LiveBench:
                 return
             spec = replace(spec, baud=baud)
         self._feed = feed = Feed(spec, self._file)
+        # Only now, so that a source that cannot be opened costs no samples.
+        self._history, self._set_aside = (
+            History(self._file.model, FilterBank(self._file.model, self._extra)),
+            None,
+        )
         state = State.REPLAYING if isinstance(feed.source, Replay) else State.READING
         self._status = SourceStatus.of(feed, State.LIVE if feed.is_live else state)
 
@@ -177,14 +182,17 @@ class LiveBench:
         file, extra = self._wanted
         if file is self._file and extra is self._extra:
             return
-        same_samples = _sampling(file.model) == _sampling(self._file.model)
-        bank = FilterBank(file.model, extra)
+        old, new, bank = _sampling(self._file.model), _sampling(file.model), FilterBank(file.model, extra)
         self._file, self._extra = file, extra
         if self._feed:
-            self._feed.use(file, same_samples=same_samples)
-        if same_samples:
+            self._feed.use(file, same_samples=old == new)
+        elif old != new and self._set_aside and self._set_aside[0] == new:
+            (old, self._history), self._set_aside = self._set_aside, None
+        if old == new:
             self._history.refilter(bank)
             return
+        if self._history.stretch:  # what was captured comes back if the edit is undone
+            self._set_aside = None if self._feed else (old, self._history)
         self._history = History(file.model, bank)
         if self._status.spec and self._status.spec.is_file:
             self._read_again(self._status.playback.position if self._status.playback else 0)

@@ -83,6 +83,12 @@ class RateMeter:
         self._by_arrival.add(seconds, self._steps)
 
     @property
+    def clock_speed(self) -> float | None:
+        """How many seconds a time column counts for each that passes."""
+        arriving, best = self._by_arrival.hertz, self.best
+        return arriving / best.hertz if arriving and best and self._intervals.size else None
+
+    @property
     def best(self) -> Rate | None:
         if hertz := self._by_device.hertz:
             return Rate(hertz, 0.02)
@@ -91,3 +97,12 @@ class RateMeter:
             regular = intervals[intervals <= 2.5 * np.median(intervals[intervals > 0])]  # gaps left out
             return Rate(1 / float(regular.mean()), 0.05)
         return Rate(hertz, 0.05) if (hertz := self._by_arrival.hertz) else None
+
+
+def rate_warning(rate: Rate | None, dt: float) -> str | None:
+    if not (rate and rate.differs_from(dt)):
+        return None
+    return (
+        f"The source samples at {rate.hertz:.4g} Hz, but the model's dt = {dt:g} s means {1 / dt:.4g} Hz. "
+        f"To adopt its rate, set dt={rate.dt:g}."
+    )

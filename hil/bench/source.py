@@ -78,7 +78,9 @@ def open_source(spec: SourceSpec, model_file: ModelFile, *, full_speed: bool = F
 @contextlib.contextmanager
 def open_device(spec: SourceSpec, model_file: ModelFile | None = None) -> Iterator[Device]:
     if spec.is_file:
-        raise InputError(f"{spec.where} is a file, and only a live device has gains. Give its port.")
+        raise InputError(
+            f"{spec.where} is no port, and only a live device has gains. `hil ports` lists them."
+        )
     opened = open_source(spec, model_file or ModelFile.built_in(DEMO_MODEL))
     with contextlib.closing(opened.source), device_behind(opened.source) as device:
         yield device

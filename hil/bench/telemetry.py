@@ -1,6 +1,5 @@
 """From the binary protocol's frames to samples."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from hil.filtering.blocks import Samples
 from hil.wire.messages import Gap, Telemetry
 
 _WRAP = 2**32
+_LONGEST_LOSS_THROUGH_ZERO = 2**20
 
 
 class Received(NamedTuple):
@@ -29,10 +29,6 @@ class FrameSampler:
         self._expected: int | None = None
         self._position = -1
 
-    def follow(self, t: float) -> None:
-        """Begins with a restart, after samples of another kind that ended at `t`."""
-        self._position, self._expected = math.ceil(t / self._model.discrete.dt), None
-
     def convert(self, frames: Sequence[Telemetry], most: int) -> Received:
         """The first `most` samples of frames that share their dimensions."""
         n, m, p = frames[0].dimensions
@@ -46,8 +42,8 @@ class FrameSampler:
 
         expected = np.append(firsts[0] if self._expected is None else self._expected, (firsts + counts)[:-1])
         missed = (firsts - expected) % _WRAP
-        restarted = missed >= _WRAP // 2
-        restarted[0] |= self._expected is None and self._position >= 0
+        # Through zero, a long way round is a restart late in the count rather than a loss.
+        restarted = missed >= np.where(firsts < missed, _LONGEST_LOSS_THROUGH_ZERO, _WRAP // 2)
         missed[restarted] = 0
         steps, restart = np.ones(len(rows), np.int64), np.zeros(len(rows), np.bool_)
         steps[starts], restart[starts] = 1 + missed, restarted

@@ -13,7 +13,7 @@ from hil.bench.feed import Feed
 from hil.bench.push import check_dimensions, dimensions_of, gain_set
 from hil.bench.rate import Rate
 from hil.bench.reading import Limit, Watcher, gather, read_blocks
-from hil.bench.source import SourceSpec
+from hil.bench.source import SourceSpec, device_behind
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
 from hil.errors import InputError, LinkError
@@ -68,8 +68,11 @@ def validate(
 
         if limit or not feed.is_live:
             return judge(gather(feed, limit, watch_for_text))
-        blocks, wanted = [], _PRINTED_SAMPLES + settling
+        blocks: list[Samples] = []
+        wanted = _PRINTED_SAMPLES + settling
         for block in read_blocks(feed, _LIVE_LIMIT, watch_for_text):
+            if blocks and blocks[0].is_printed != block.is_printed:
+                blocks.clear()
             blocks.append(block)
             count, is_brief = (
                 feed.intake.counts.samples,
@@ -87,7 +90,7 @@ def _assess_feed(feed: Feed, samples: Samples, tolerance: float, inject: bool) -
     with contextlib.ExitStack() as stack:
         device = None
         if intake.speaks_protocol and isinstance(source, Connection):
-            device = Device(stack.enter_context(contextlib.closing(source.tap())))
+            device = stack.enter_context(device_behind(source))
         is_timed = feed.is_live or intake.speaks_protocol or isinstance(source, Replay)
         return assess(
             feed.model_file.model,

@@ -1,7 +1,9 @@
-"""Telling the user how a long read is going, on standard error."""
+"""Keeping the user company during a long read: progress on standard error, and Ctrl-C."""
 
 import contextlib
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -48,6 +50,8 @@ def watching() -> Iterator[Callable[["Feed"], None]]:
     def watch(feed: "Feed") -> None:
         nonlocal watched
         watched, remarks = feed, feed.intake.remarks
+        if interrupted.is_set():
+            feed.stop()
         ending = "; Ctrl-C to finish" if feed.is_live else ""
         bar(f"{feed.intake.counts.samples:,} samples{ending}", feed.source.progress)
         for remark in [each for each in remarks if each.kind == "link" and feed.is_live]:
@@ -56,7 +60,28 @@ def watching() -> Iterator[Callable[["Feed"], None]]:
         if feed.recording_failure or (feed.is_live and feed.age > _SURE_SECONDS):
             tell_warnings(feed)
 
-    with progress_bar() as bar:
+    with progress_bar() as bar, _catching_interrupt() as interrupted:
         yield watch
     if watched:
         tell_warnings(watched)
+
+
+@contextlib.contextmanager
+def _catching_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C or hang-up ends the reading between two blocks, so that nothing is half written."""
+    interrupted = threading.Event()
+
+    def on_signal(*_: object) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, on_signal) for number in numbers}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -50,7 +50,13 @@ def run(
         feed = stack.enter_context(open_feed(file, source.spec(), limit))
         if record:
             feed.start_recording(record, overwrite=force)
+        printed = False
         for block in read_blocks(feed, limit, watch):
+            if printed and not block.is_printed:
+                bank, summary = FilterBank(file.model), Summary(file.model)
+                for table in tables:
+                    table.close()  # the next block begins it again
+            printed = block.is_printed
             estimates = bank.process(block)
             summary.add(block, estimates)
             for table in tables:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
+from hil.design.model_keys import build_model
 from hil.errors import ModelError
 
 
@@ -45,8 +46,17 @@ def model_file_of(source: ModelSource) -> ModelFile:
     if isinstance(source, str | os.PathLike):
         return ModelFile.open(os.fspath(source))
     if isinstance(source, Model):
-        return ModelFile.from_keys(_keys_of_model(source))
+        return ModelFile.from_keys(_written_keys(source))
     return ModelFile.from_keys({} if source is None else _keys_of_system(source))
+
+
+def _written_keys(model: Model) -> dict[str, Any]:
+    """Each unchanged key as it was written, so that it still follows dt and the parameters."""
+    then = _keys_of_model(build_model(model.written))
+    changed = {
+        key: now for key, now in _keys_of_model(model).items() if not np.array_equal(now, then.get(key, ()))
+    }
+    return dict(model.written) | changed
 
 
 def _keys_of_model(model: Model) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """A linear model with its noise, and the same model one sample at a time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,8 @@ class Model:
     channels: Mapping[str, str]
     time: str | None
     time_unit: str
+    written: Mapping[str, Any] = field(repr=False)
+    """The keys as they were given, with their expressions and parameters."""
 
     def __post_init__(self) -> None:
         check_covariance("Q", self.Q, definite=False)

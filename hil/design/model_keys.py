@@ -4,7 +4,6 @@ import difflib
 import re
 from collections.abc import Collection, Mapping
 from numbers import Real
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -73,6 +72,7 @@ def build_model(keys: Mapping[str, Any]) -> Model:
         channels=_signal_table(keys, "channels", (*inputs, *outputs, *(f"device.{x}" for x in states))),
         time=_text(keys, "time"),
         time_unit=_text(keys, "time_unit") or "s",
+        written=keys,
     )
 
 
@@ -163,7 +163,7 @@ def _signal_table(keys: Mapping[str, Any], key: str, signals: tuple[str, ...]) -
             remedy = "Move it above the first [table] line." if name in KEYS else suggestion(name, signals)
             raise ModelError(f"[{key}] names {name!r}, which is no signal of the model. {remedy}", key=name)
         _text(table, name)
-    return MappingProxyType(table)
+    return table
 
 
 class _Numbers:

@@ -59,7 +59,7 @@ class TableWriter:
     def add(self, columns: Mapping[str, Floats]) -> None:
         with reporting("write", self._path):
             file = self._file or self._begin(list(columns))
-            rows = np.column_stack([columns.get(name, columns["t"] * np.nan) for name in self._names])
+            rows = np.column_stack(list(columns.values()))
             file.write(_csv_lines(rows) if self._format == "csv" else rows.tobytes())
 
     def close(self) -> None:

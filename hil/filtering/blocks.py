@@ -14,7 +14,7 @@ from hil.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Arrays that share their first axis. A field that any block lacks is None once they are joined."""
+    """Arrays that share their first axis. A field may be None in every block of a run."""
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
@@ -27,9 +27,7 @@ class Block:
         if len(blocks) == 1:
             return blocks[0]
         columns = ([getattr(block, field.name) for block in blocks] for field in fields(cls))
-        return cls(
-            *(None if any(part is None for part in parts) else np.concatenate(parts) for parts in columns)
-        )
+        return cls(*(None if parts[0] is None else np.concatenate(parts) for parts in columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +62,16 @@ class Samples(Block):
         inputs = np.zeros((count, 0)) if u is None else _columns("u", u, len(model.inputs), count)
         interval = np.full(count, dt)
         if t is not None:
-            stamps = _columns("t", t, 1, count)[:, 0]
-            if not np.isfinite(stamps).all():
-                raise InputError("t holds a time that is not finite. Leave those rows out.")
-            interval[1:] = np.diff(stamps)
+            interval[1:] = np.diff(seconds_of(t, count))
         restart = interval < 0
         interval[restart] = dt
         seconds = np.arange(count, dtype=np.float64) * dt if t is None else np.cumsum(interval) - dt
         return cls(seconds, interval, restart, inputs, np.where(np.isfinite(measured), measured, np.nan))
+
+    @property
+    def is_printed(self) -> bool:
+        """Printed samples that the protocol's follow were a boot message, and are to be forgotten."""
+        return self.gain_id is None
 
     def steps(self, dt: float) -> Integers:
         """The whole steps that firmware takes to reach each sample."""
@@ -101,11 +101,23 @@ class Estimates(Block):
         return ~(np.isnan(self.innovation) | self.rejected)
 
 
+def seconds_of(t: ArrayLike, count: int) -> Floats:
+    stamps = _columns("t", t, 1, count)[:, 0]
+    if not np.isfinite(stamps).all():
+        raise InputError("t holds a time that is not finite. Leave those rows out.")
+    return stamps
+
+
 def _columns(name: str, values: ArrayLike, width: int, count: int | None = None) -> Floats:
     try:
-        array = np.array(values, dtype=np.float64, order="C")
+        given: np.ma.MaskedArray = np.ma.asarray(values)
+        if given.dtype.kind in "mM" and name == "t":
+            given = (given - given.ravel()[:1]) / np.timedelta64(1, "s")
+        if given.dtype.kind in "cmM":
+            raise TypeError
+        array = np.array(np.ma.filled(given.astype(np.float64), np.nan), order="C")
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers, with NaN where one is missing.") from None
+        raise InputError(f"{name} must be an array of real numbers, with NaN where one is missing.") from None
     if array.ndim == 1 and width == 1:
         array = array[:, None]
     if array.ndim != 2 or array.shape[1] != width or count not in (None, len(array)):

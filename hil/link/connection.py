@@ -116,10 +116,10 @@ class Connection:
                 data = self._transport.read(_READ_SECONDS)
             except LinkError as error:
                 self._drop_transport()  # at once, or ttyACM0 comes back as ttyACM1
-                self._inbox.put(Note(self._now(), "disconnected", {"reason": str(error)}))
+                self._inbox.put(Note(self.now(), "disconnected", {"reason": str(error)}))
                 continue
             if data:
-                chunk = Chunk(self._now(), data)
+                chunk = Chunk(self.now(), data)
                 for inbox in (self._inbox, *self._taps):
                     inbox.put(chunk)
         self._drop_transport()
@@ -128,7 +128,7 @@ class Connection:
         if not self._closing.wait(_RETRY_SECONDS):
             with contextlib.suppress(HilError):
                 self._transport = self._open_transport()
-                self._inbox.put(Note(self._now(), "reconnected", {}))
+                self._inbox.put(Note(self.now(), "reconnected", {}))
 
     def _drop_transport(self) -> None:
         with self._writing:
@@ -136,7 +136,8 @@ class Connection:
         if transport is not None:
             transport.close()
 
-    def _now(self) -> float:
+    def now(self) -> float:
+        """On the clock that arrivals are stamped with."""
         return time.monotonic() - self._opened_at
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import re
 import select
 import sys
 from collections.abc import Iterator
@@ -36,6 +37,8 @@ class Port:
     def __init__(self, settings: PortSettings) -> None:
         self.name = name = settings.name
         is_url, is_socket = "://" in name, name.startswith("socket://")
+        if name.startswith(("socket://", "rfc2217://")) and not re.match(r"\w+://[^?]+:\d+/?(\?|$)", name):
+            raise InputError(f"{name} names no TCP port. Write it as {name.partition(':')[0]}://HOST:PORT.")
         self._selectable = is_socket or (not is_url and sys.platform != "win32")
         try:
             self._serial = port = serial.serial_for_url(name, baudrate=settings.baud, do_not_open=True)

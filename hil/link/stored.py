@@ -1,5 +1,7 @@
 """Sources that wait for their reader: a log, a recording played back, a simulation at full speed."""
 
+import select
+import sys
 import time
 from pathlib import Path
 
@@ -26,6 +28,8 @@ class LogFile:
 
     def take(self, timeout: float) -> list[Arrival] | None:
         with reporting("read", self._path):
+            if sys.platform != "win32" and not select.select([self._file], [], [], timeout)[0]:
+                return []  # a pipe with nothing in it yet
             data = self._file.read(_BLOCK_BYTES)
         self._done += len(data)
         return [Chunk(0.0, data)] if data else None

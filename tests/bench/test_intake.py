@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from hil.bench.intake import Intake
 from hil.design.loading import load_model
 from hil.filtering.blocks import Samples
-from hil.link.arrivals import Chunk
+from hil.link.arrivals import Chunk, Note
 from hil.wire.frames import encode_frame
 from hil.wire.gain_set import Dimensions
 from hil.wire.messages import Gap, Telemetry
@@ -73,9 +73,28 @@ def test_the_rate_of_printed_lines_is_not_fooled_by_a_backlog():
     assert not intake.rate.best.differs_from(0.01)
 
 
-def test_numbers_in_a_boot_message_do_not_leak_into_the_run_that_follows():
-    intake, samples = take(b"7.5\n" * 40, frame(0))
-    assert samples.z[-2:, 0].tolist() == [0, 1]
-    assert samples.restart[-2]
-    assert (np.diff(samples.t) > 0).all()
-    assert intake.last_rows is None
+def test_a_reset_late_in_the_count_is_a_restart_and_no_loss():
+    intake, _ = take(frame(3_000_000_000), frame(0))
+    assert (intake.counts.lost, intake.counts.restarts) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("first_line", "seconds_later", "kept"),
+    [(b"1.25", 0.01, False), (b"121.25", 0.01, True), (b"1.25", 2, True)],
+)
+def test_after_a_reconnection_a_short_line_that_came_at_once_is_taken_for_a_tail(
+    first_line, seconds_later, kept
+):
+    intake, rows = Intake(MODEL, TextOptions()), b"121.25\n" * 20
+    after = (Chunk(5 + seconds_later, bytes([byte])) for byte in first_line + b"\n" + rows)
+    arrivals = [Chunk(0, rows), Note(1, "disconnected", {}), Note(5, "reconnected", {}), *after]
+    z = Samples.join([block for each in arrivals for block in intake.feed([each])]).z[:, 0]
+    assert z.tolist() == [121.25] * 20 + [float(first_line)] * kept + [121.25] * 20
+    assert intake.counts.skipped == (not kept)
+
+
+def test_a_time_column_in_the_wrong_unit_shows_against_the_times_of_arrival():
+    intake = Intake(load_model(MODEL, time="ms"), TextOptions())
+    for k in range(300):
+        intake.feed([Chunk(k / 50, b"ms:%d,level:1.5\n" % (20 * k))])
+    assert intake.rate.clock_speed == pytest.approx(1000)

@@ -104,6 +104,7 @@ def test_a_rate_that_differs_from_dt_is_reported_with_the_dt_to_adopt():
         (["walk.toml", "empty.txt"], 2, "is empty"),
         (["walk.toml", "prose.txt"], 2, "No samples"),
         (["walk.toml", "."], 2, "Cannot read"),
+        (["walk.toml", "socket://127.0.0.1"], 2, "HOST:PORT"),
         (["walk.toml", "bogus://x"], 2, "socket://"),
         (["walk.toml", "sim://?R=-1"], 2, "R"),
         (["walk.toml", "log.csv", "--csv", "log.csv"], 2, "already uses"),

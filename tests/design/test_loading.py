@@ -212,7 +212,9 @@ def test_overriding_a_model_changes_nothing_else(name):
     assert load_model(model) is model
     changed = vars(load_model(model, gate=4))
     for key, value in (vars(model) | {"gate": 4}).items():
-        np.testing.assert_equal(changed[key], value)
+        np.testing.assert_equal(
+            changed[key], {**value, "gate": changed["gate"]} if key == "written" else value
+        )
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import contextlib
 import errno
+import signal
 import socket
 import subprocess
 import time
@@ -9,6 +10,7 @@ import pytest
 import serial
 
 from hil.bench.feed import Feed
+from hil.bench.reading import Limit, gather
 from hil.bench.source import SourceSpec
 from hil.design.model_file import ModelFile
 from hil.errors import LinkError
@@ -18,7 +20,7 @@ from hil.link.port import Port, PortSettings
 from hil.sim.device import SimulatedDevice
 from hil.wire.frames import encode_frame
 from tests.cable import Cable
-from tests.support import background, hil, hil_json, served, wait_until
+from tests.support import HIL, background, hil, hil_json, served, wait_until
 
 WALK = ModelFile.built_in("random-walk")
 
@@ -206,3 +208,44 @@ def test_a_board_that_falls_silent_is_warned_of_and_the_run_goes_on(cable, monke
         monkeypatch.setattr(time, "monotonic", lambda: clock() + 60)
         assert "Nothing has arrived" in feed.warnings()["silence"]
         assert feed.why_no_samples() is None
+
+
+def test_all_that_arrived_before_the_deadline_counts_however_slow_the_reader(cable):
+    with contextlib.closing(Feed(SourceSpec(str(cable.path)), WALK)) as feed:
+        tap, data = feed.source.tap(), b"\n" + b"1.5\n" * 300
+        cable.send(data)
+        heard = bytearray()
+        wait_until(lambda: heard.extend(tap.read(0.01)) or heard == data)
+        feed.stop()
+        cable.send(b"9.5\n" * 300)
+        assert gather(feed, Limit()).z[:, 0].tolist() == [1.5] * 300
+
+
+def test_numbers_in_a_boot_message_are_forgotten_once_frames_come(cable, tmp_path, monkeypatch):
+    device, pump = SimulatedDevice(WALK.model, seed=1), Feed.pump
+    device.take_samples(100)
+    pending = [b"\n" + b"7.5\n" * 40, bytes(device.outbox)]
+
+    def boot_then_stream(feed, timeout):
+        if len(pending) == 2 or (pending and feed.intake.counts.samples):
+            cable.send(pending.pop(0))
+        return pump(feed, timeout)
+
+    monkeypatch.setattr(Feed, "pump", boot_then_stream)
+    live, again, recording = (tmp_path / name for name in ("live.csv", "again.csv", "run.hil"))
+    found = hil_json("run", "random-walk", cable.path, "--samples", 100, "--csv", live, "--record", recording)
+    hil_json("run", recording, recording, "--csv", again)
+    assert (found["samples"], found["restarts"]) == (100, 0)
+    assert "device_est" in live.read_text()
+    assert live.read_text() == again.read_text()
+
+
+def test_a_quiet_pipe_does_not_keep_ctrl_c_from_ending_the_run(tmp_path):
+    table = tmp_path / "out.csv"
+    command = [*HIL, "run", "random-walk", "/dev/stdin", "--csv", table]
+    with background(*command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
+        run.stdin.write(b"1.5\n" * 50)
+        run.stdin.flush()
+        wait_until(table.exists)
+        run.send_signal(signal.SIGINT)
+        assert (run.wait(), run.stdout.read().split()[0]) == (0, b"50")
