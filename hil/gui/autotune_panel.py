@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from hil.design.model import Model
 from hil.errors import HilError, InputError
 from hil.filtering.blocks import Samples
 from hil.gui.session import Session
@@ -27,7 +26,7 @@ class AutotunePanel(QtWidgets.QWidget):
     def __init__(self, session: Session, locked: Callable[[], list[str]]) -> None:
         super().__init__()
         self._session, self._locked, self._worker = session, locked, Worker(self)
-        self._cancelled = threading.Event()
+        self._cancelled, self._tuned_text = threading.Event(), ""
         self.proposal: Tuning | None = None
         tip = "The samples to learn from. Shift+drag on a plot selects a stretch"
         self.stretch = choice([_HELD, *_SECONDS, _SELECTED], tip)
@@ -50,7 +49,7 @@ class AutotunePanel(QtWidgets.QWidget):
         self.setLayout(column(heading, self._offer, self._working, self._result))
         self._progressed.connect(self.bar.setValue)
         session.view.changed.connect(self._follow_selection)
-        session.document.opened.connect(self._dismiss)
+        session.document.changed.connect(self._withdraw_if_stale)
         self._dismiss()
 
     def _follow_selection(self) -> None:
@@ -62,7 +61,9 @@ class AutotunePanel(QtWidgets.QWidget):
     def _samples(self) -> Samples:
         view, chosen = self._session.view, self.stretch.currentText()
         snapshot = view.snapshot if chosen == _SELECTED else self._session.bench.snapshot
-        if not (snapshot and snapshot.stretch):
+        if not (
+            snapshot and snapshot.stretch and snapshot.model.C.shape == self._session.document.model.C.shape
+        ):
             raise InputError("There are no samples to learn from. Connect a device, or open a log.")
         if chosen == _SELECTED:
             if not (view.selection and snapshot.stretch.between(*view.selection)):
@@ -72,7 +73,9 @@ class AutotunePanel(QtWidgets.QWidget):
         return snapshot.stretch.between(end - _SECONDS.get(chosen, end), end).samples
 
     def _start(self, at_rest: bool) -> None:
-        model, locked = self._session.bench.snapshot.model, self._locked()
+        document = self._session.document
+        document.gather_typing()
+        model, locked, self._tuned_text = document.model, self._locked(), document.file.text
         self._cancelled = cancelled = threading.Event()
 
         def progress(fraction: float) -> None:
@@ -111,13 +114,14 @@ class AutotunePanel(QtWidgets.QWidget):
         self._show(self._result)
 
     def _apply(self) -> None:
-        document, found = self._session.document, self.proposal
-        with self._session.notices.reporting("tune"):
-            if found and _without_noise(found.model) != _without_noise(document.model):
-                raise InputError("The model has changed since that was proposed. Tune again.")
-            if found:
-                document.retune(found.model)
+        if found := self.proposal:
+            with self._session.notices.reporting("tune"):
+                self._session.document.retune(found.model)
         self._dismiss()
+
+    def _withdraw_if_stale(self) -> None:
+        if self._session.document.file.text != self._tuned_text:
+            self._dismiss()
 
     def _dismiss(self) -> None:
         self._cancelled.set()
@@ -132,7 +136,3 @@ class AutotunePanel(QtWidgets.QWidget):
 
 def _interval(interval: tuple[float, float] | None, status: str) -> str:
     return "{:.3g} to {:.3g}".format(*interval) if interval and status == "estimated" else status
-
-
-def _without_noise(model: Model) -> list[object]:
-    return [model.dt, model.domain, model.R_key, *(getattr(model, key).tolist() for key in "ABCDG")]

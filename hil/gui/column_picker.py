@@ -1,5 +1,6 @@
 """Choosing which printed column is which signal, with a preview of each."""
 
+import re
 from collections import defaultdict, deque
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ from hil.gui.session import Session
 from hil.gui.widgets import STRETCH, Table, button, choice, column, explain, label, panel, row, scrolling
 from hil.wire.text import Rows
 
+_UNIT_WORDS = {"ms": "ms", "millis": "ms", "us": "us", "µs": "us", "micros": "us"}
 _PREVIEWED = 24
 _BARS = "▁▂▃▄▅▆▇"
 _ARITHMETIC = "Pick a column, or type arithmetic such as degrees(atan2(ay, az)) or col(3) / 1000."
@@ -42,6 +44,7 @@ class ColumnPicker(QtWidgets.QDialog):
         self.time = self._add("Time", model.time, "none: a row every dt")
         self.unit = choice(SECONDS_PER_UNIT, "The unit of the time column")
         self.unit.setCurrentText(model.time_unit)
+        self.time.currentTextChanged.connect(self._guess_unit)
         self._grid.addLayout(row(label("in"), self.unit, STRETCH), self._grid.rowCount(), 1)
         for state in model.states:
             name = f"device.{state}"
@@ -73,8 +76,8 @@ class ColumnPicker(QtWidgets.QDialog):
             self._rows = rows
             for name, values in zip(columns, rows.values.T, strict=True):
                 self._recent[name].extend(values[np.isfinite(values)][-_PREVIEWED:].tolist())
-        headings = ["column", "latest", "lowest", "highest", "lately"]
-        self.preview.fill(headings, ([name, *_previewed(self._recent[name])] for name in columns))
+        lines = ([str(i), name, *_previewed(self._recent[name])] for i, name in enumerate(columns, 1))
+        self.preview.fill(["col", "name", "latest", "recent low", "recent high", "recent values"], lines)
         for box, value in self._values.items():
             if columns != self._columns:
                 text = box.currentText()
@@ -98,6 +101,11 @@ class ColumnPicker(QtWidgets.QDialog):
             self._grid.addWidget(widget, line, place)
         self._values[box] = value
         return box
+
+    def _guess_unit(self, where: str) -> None:
+        if where in self._columns and where != self._session.document.model.time:
+            words = re.split(r"[\W_]+", where.lower())
+            self.unit.setCurrentText(next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), "s"))
 
     def _apply(self) -> bool:
         document = self._session.document

@@ -79,11 +79,16 @@ class DesignTab(QtWidgets.QWidget):
             )
 
     def _set_gain(self) -> None:
-        with self._session.notices.reporting("gain"):
-            self._session.document.set_hand_gain(self.gain.text())
+        document, notices = self._session.document, self._session.notices
+        with notices.reporting("gain"):
+            document.set_hand_gain(self.gain.text())
+            if document.hand_gain is not None and "hand" not in document.extra_filters():
+                notices.warn("gain", "That gain is not stable, so it is not run. Its poles are shown.")
 
     def _push(self) -> None:
-        self._session.desk.push(self._session.document.model, self._session.document.hand_gain)
+        self._set_gain()
+        if (hand := self._session.document.hand_gain) is not None:
+            self._session.desk.push(self._session.document.model, hand)
 
     def _take(self, found: _Found) -> None:
         self._found = found

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from pyqtgraph.Qt import QtCore
@@ -11,7 +12,7 @@ from hil.bench.live import LiveBench
 from hil.bench.push import Pushed, dimensions_of, push, run_gains
 from hil.bench.snapshot import Snapshot
 from hil.design.model import Model
-from hil.errors import HilError, LinkError
+from hil.errors import HilError, InputError, LinkError
 from hil.gui.notices import Notices, Remedy
 from hil.gui.worker import Worker
 from hil.link.device import Device
@@ -55,7 +56,7 @@ class DeviceDesk(QtCore.QObject):
         if source.has_device != self.connected:
             self.connected, self.running, self.description, self._seen = source.has_device, None, None, None
             if source.spec and source.spec.where != self._source:
-                self._source, self.earlier = source.spec.where, []
+                self._source, self.earlier, self.history = source.spec.where, [], []
             self.changed.emit()
         ids = stretch.samples.gain_id if stretch else None
         gain_id = (
@@ -102,7 +103,15 @@ class DeviceDesk(QtCore.QObject):
             self.earlier = self.earlier[:-1] if reverting else [*self.earlier, pushed.previous]
             self._note("Reverted" if reverting else "Pushed again", pushed)
 
-        self._command(lambda device: run_gains(device, gains, device.pull()), done)
+        ours = {record.pushed.gains.id for record in self.history}
+
+        def put_back(device: Device) -> Pushed:
+            running = device.pull()
+            if running.id not in ours and replace(running, L=gains.L).id != gains.id:  # it has been reflashed
+                raise InputError("That gain is for a model that the device no longer runs. Push a new one.")
+            return run_gains(device, gains, running)
+
+        self._command(put_back, done)
 
     def save(self) -> None:
         if running := self.running:
@@ -137,6 +146,7 @@ class DeviceDesk(QtCore.QObject):
                 self.running = self._seen = None
 
         self._notices.clear("device")
+        self._notices.tell("")
         self._run(work, succeeded, failed)
 
     def _run(

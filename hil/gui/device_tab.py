@@ -90,12 +90,12 @@ class DeviceTab(QtWidgets.QWidget):
             bool(snapshot.stretch) and not self._validating and desk.ready == desk.connected
         )
         if self.found and self._judged != self._subject(snapshot):
-            self._show(None, "The model or the device has changed since the last validation. Validate again.")
+            self._show(None, "The model, the device or the tolerance has changed. Validate again.")
 
     def _subject(self, snapshot: Snapshot) -> object:
         """A verdict holds for as long as this stays the same."""
         ids = snapshot.stretch.samples.gain_id if snapshot.stretch else None
-        return snapshot.model, snapshot.source.spec, None if ids is None else ids[-1]
+        return snapshot.model, snapshot.source.spec, self.tolerance.value(), None if ids is None else ids[-1]
 
     def _describe(self, snapshot: Snapshot) -> str:
         desk, model = self._session.desk, snapshot.model
@@ -172,7 +172,8 @@ class DeviceTab(QtWidgets.QWidget):
             ]
             lines += [f"Cost: {found.cost.sentence}"] if found.cost else []
             lines += [
-                f"{check.name.capitalize()} ({check.status}): {check.sentence}" for check in found.checks
+                f"{check.name.replace('_', ' ').capitalize()} ({check.status}): {check.sentence}"
+                for check in found.checks
             ]
             self.details.setText("\n\n".join([*lines, f"Tuning: {found.consistency}"]))
 

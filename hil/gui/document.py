@@ -10,6 +10,7 @@ from hil.arrays import Floats
 from hil.design.fixed_gain import fixed_gain
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
+from hil.design.model_keys import read_gain
 from hil.design.steady_state import SteadyState, steady_state
 from hil.errors import HilError, InputError
 
@@ -19,8 +20,7 @@ _MOST_UNDOS = 500
 class Document(QtCore.QObject):
     changed = QtCore.Signal()
     opened = QtCore.Signal()
-    saving = QtCore.Signal()
-    """The editor's last chance to hand in what was just typed."""
+    gathering = QtCore.Signal()
 
     file: ModelFile
     done: list[ModelFile]
@@ -77,8 +77,12 @@ class Document(QtCore.QObject):
             self.done.append(self.file)
             self._become(self.undone.pop())
 
+    def gather_typing(self) -> None:
+        """Has every field hand in what was typed but not yet entered."""
+        self.gathering.emit()
+
     def save(self, path: Path) -> None:
-        self.saving.emit()
+        self.gather_typing()
         if self.draft_error:
             raise InputError(
                 f"Nothing was saved, as the text in the Design tab has an error. {self.draft_error}"
@@ -93,8 +97,11 @@ class Document(QtCore.QObject):
 
     def set_hand_gain(self, text: str) -> None:
         """An unstable gain is kept, so that it can be looked at, but it is not run."""
-        self.hand_gain = fixed_gain(self.model, text).L if text.strip() else None
-        self.changed.emit()
+        self.hand_gain = None
+        try:
+            self.hand_gain = read_gain(text, self.model) if text.strip() else None
+        finally:
+            self.changed.emit()
 
     def extra_filters(self) -> dict[str, SteadyState]:
         hand = None if self.hand_gain is None else fixed_gain(self.model, self.hand_gain).steady

@@ -37,7 +37,7 @@ class GainPanel(QtWidgets.QWidget):
         for language in LANGUAGES:
             add_action(self.copy.menu(), f"As {language}", partial(self._copy, language))
         tip = "Send the designed gain to the device, and read it back"
-        self.push = button("Push", tip, lambda: desk.push(session.document.model), "Ctrl+P")
+        self.push = button("Push", tip, self._push, "Ctrl+P")
         self.revert = button("Revert", "Put back what the device ran before the last push", desk.revert)
         self.save = button(
             "Save to device", "Keep the gain that the device runs now across a reset", desk.save
@@ -94,6 +94,7 @@ class GainPanel(QtWidgets.QWidget):
         self.revert.setEnabled(desk.ready and bool(desk.earlier))
         self.save.setEnabled(desk.ready and desk.running is not None)
         self.follow.setEnabled(desk.connected)
+        self.follow.setChecked(self.follow.isChecked() and desk.connected)  # the next may be another board
 
     def _show_again(self) -> None:
         self._shown = None
@@ -128,6 +129,10 @@ class GainPanel(QtWidgets.QWidget):
                 )
                 notices.tell(f"Copied the gain as {language}.")
 
+    def _push(self) -> None:
+        self._session.document.gather_typing()
+        self._session.desk.push(self._session.document.model)
+
     def _push_at_rest(self) -> None:
         desk = self._session.desk
         if not (self.follow.isChecked() and desk.connected):
@@ -135,4 +140,4 @@ class GainPanel(QtWidgets.QWidget):
         if self._is_dragging() or not desk.ready:
             self._rest.start()
         else:
-            desk.push(self._session.document.model)
+            self._push()

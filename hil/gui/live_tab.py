@@ -156,7 +156,10 @@ class LiveTab(QtWidgets.QWidget):
         marks = [mark for mark in snapshot.marks if start <= mark.t <= end]
         now = time.monotonic()
         refit = not self.lock.isChecked() and (now >= self._fit_due or not self._view.is_moving)
-        self._fit_due = now + _FIT_SECONDS if refit else self._fit_due
+        if refit:
+            self._fit_due = now + _FIT_SECONDS
+        elif not self.lock.isChecked():
+            self._drawn = ()  # so that it is fitted even if no sample follows
         top, height = self._scroller.verticalScrollBar().value(), self._scroller.viewport().height()
         for each, panes in self.rows:
             place = panes[0].sceneBoundingRect()
@@ -220,4 +223,6 @@ def why_empty(snapshot: Snapshot) -> str:
         return "Starting the simulated device. The first time, it is compiled, which takes a few seconds."
     if source.state == State.OPENING:
         return f"Opening {spec.where}…" if spec.baud else f"Trying the common baud rates on {spec.where}…"
+    if source.state in (State.REPLAYING, State.READING):
+        return f"There is no sample for this model so far in {spec.where}."
     return f"Waiting for the first sample from {spec.where}. A board that resets takes about two seconds."

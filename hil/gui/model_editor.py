@@ -24,19 +24,21 @@ class ModelEditor(QtWidgets.QWidget):
         self.text.textChanged.connect(self._typed)
         document.changed.connect(self._show)
         document.opened.connect(lambda: self._show(afresh=True))
-        document.saving.connect(self.commit)
+        document.gathering.connect(self.commit)
         self._show()
 
     def commit(self) -> None:
         self._pause.stop()
-        file, self._document.draft_error = ModelFile(self.text.toPlainText(), self._document.file.path), None
+        document = self._document
+        file, document.draft_error = ModelFile(self.text.toPlainText(), document.file.path), None
         if file.text != self._shown:
             try:
-                self._document.edit(file, gesture=self)
-                self._shown = file.text
+                document.edit(_with_changes(file, ModelFile(self._shown), document.file), gesture=self)
             except HilError as error:
-                self._document.draft_error = error
-        self._mark(file, self._document.draft_error)
+                document.draft_error = error
+                self._mark(file, error)
+                return
+        self._show()
 
     def _typed(self) -> None:
         if self.text.toPlainText() != self._shown or self._document.draft_error:
@@ -62,3 +64,12 @@ class ModelEditor(QtWidgets.QWidget):
         mark.format.setProperty(QtGui.QTextFormat.Property.FullWidthSelection, True)
         mark.cursor = QtGui.QTextCursor(self.text.document().findBlockByNumber((line or 1) - 1))
         self.text.setExtraSelections([mark] if line else [])
+
+
+def _with_changes(draft: ModelFile, before: ModelFile, now: ModelFile) -> ModelFile:
+    """The draft, with whatever was tuned elsewhere since it was begun and it has itself left alone."""
+    old, typed = before.keys, draft.keys
+    changed = [
+        key for key in old.keys() | now.keys.keys() if typed.get(key) == old.get(key) != now.keys.get(key)
+    ]
+    return draft.edited({key: now.keys.get(key) for key in changed}) if changed else draft

@@ -51,6 +51,7 @@ class ModelMenu(QtWidgets.QPushButton):
         return False
 
     def may_discard(self) -> bool:
+        self._document.gather_typing()
         if not self._document.is_unsaved:
             return True
         answers = QtWidgets.QMessageBox.StandardButton

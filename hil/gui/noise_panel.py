@@ -71,6 +71,7 @@ class TermRow(QtWidgets.QWidget):
         self.slider.sliderReleased.connect(lambda: self.show_value(self._form))
         self.slider.valueChanged.connect(self._slide)
         self.field.editingFinished.connect(self._enter)
+        session.document.gathering.connect(self._enter)
 
     def show_value(self, form: Form) -> None:
         model, self._form = self._session.document.model, form

@@ -25,7 +25,7 @@ class ReplayBar(QtWidgets.QWidget):
         self.position.sliderReleased.connect(self._seek)
         self.position.actionTriggered.connect(lambda: None if self.position.isSliderDown() else self._seek())
         self.clock = label()
-        tip = "Use the model and tuning that were recorded. Turn it off to try others on the same data"
+        tip = "Follow the retunes that were recorded. It needs the model from File > Open log or recording"
         self.follow = check_box("Recorded tuning", tip, lambda _: self._forget(), checked=True)
         self.setLayout(row(self.play, self.speed, self.position, self.clock, self.follow))
         session.document.changed.connect(self._notice_own_tuning)
@@ -44,6 +44,11 @@ class ReplayBar(QtWidgets.QWidget):
             self.play.setChecked(False)
             self._set_speed()
         self.play.setText("Playing" if self.play.isChecked() else "Play")
+        # Only a model that came from this recording may be changed by it: another may be the user's file.
+        self.follow.setEnabled(
+            snapshot.source.spec is not None and document.origin == snapshot.source.spec.where
+        )
+        self.follow.setChecked(self.follow.isChecked() and self.follow.isEnabled())
         if text and self.follow.isChecked() and text != self._followed:
             self._followed = text
             with self._session.notices.reporting("model"):

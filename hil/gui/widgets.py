@@ -11,7 +11,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 Qt = QtCore.Qt
 STRETCH = None
 
-_COLUMN_GAP = 8
+_COLUMN_GAP = 6
 _LONG_CELL = 30  # characters, beyond which it may be cut short
 
 
@@ -104,8 +104,11 @@ def text_view() -> QtWidgets.QPlainTextEdit:
 def set_text(view: QtWidgets.QPlainTextEdit, text: str) -> None:
     """Keeps the reader's place."""
     if text != view.toPlainText():
-        position = view.verticalScrollBar().value()
+        position, caret = view.verticalScrollBar().value(), view.textCursor().position()
         view.setPlainText(text)
+        cursor = view.textCursor()
+        cursor.setPosition(min(caret, view.document().characterCount() - 1))
+        view.setTextCursor(cursor)
         view.verticalScrollBar().setValue(position)
 
 
@@ -125,14 +128,20 @@ class Table(QtWidgets.QTableWidget):
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
         header.setStretchLastSection(True)
         header.setHighlightSections(False)
+        header.setMinimumSectionSize(1)
+        header.setDefaultSectionSize(8 * self.fontMetrics().horizontalAdvance("0"))
         self.cells: list[list[str]] = []
+        self._rows_shown = 0
+        self.horizontalScrollBar().rangeChanged.connect(self._fit_height)
 
     def fill(self, headings: Sequence[str], rows: Iterable[Sequence[str]], *, rows_shown: int = 0) -> None:
         """With `rows_shown`, it is just tall enough for that many, or for all if they are fewer."""
         cells = [list(headings), *map(list, rows)]
         if cells == self.cells:
             return
-        self.cells = cells
+        if len(cells) != len(self.cells):
+            self.clearSelection()  # it would stay in its place, on another row
+        self.cells, self._rows_shown = cells, rows_shown
         self.setColumnCount(len(headings))
         self.setHorizontalHeaderLabels(cells[0])
         self.setRowCount(len(cells) - 1)
@@ -145,9 +154,14 @@ class Table(QtWidgets.QTableWidget):
         for j in range(len(headings) - 1):
             self.resizeColumnToContents(j)
             self.setColumnWidth(j, self.columnWidth(j) + _COLUMN_GAP)
-        if rows_shown:
-            body = min(rows_shown, len(cells) - 1) * self.verticalHeader().defaultSectionSize()
-            self.setFixedHeight(body + self.horizontalHeader().sizeHint().height() + 2 * self.frameWidth())
+        self._fit_height()
+
+    def _fit_height(self) -> None:
+        if self._rows_shown:
+            bar = self.horizontalScrollBar()
+            body = min(self._rows_shown, self.rowCount()) * self.verticalHeader().defaultSectionSize()
+            bars = self.horizontalHeader().sizeHint().height() + bar.sizeHint().height() * bool(bar.maximum())
+            self.setFixedHeight(body + bars + 2 * self.frameWidth())
 
 
 Part: TypeAlias = QtWidgets.QWidget | QtWidgets.QLayout | None

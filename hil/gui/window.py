@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from hil.bench.push import dimensions_of
 from hil.bench.snapshot import Snapshot, State
 from hil.bench.source import SourceSpec
 from hil.design.model_file import ModelFile
@@ -28,6 +29,7 @@ from hil.gui.widgets import Qt, add_action, button, column, file_to_open, label,
 from hil.link.recording import is_recording, recorded_model
 
 _ROOMY = QtCore.QSize(1400, 900)
+_FEWEST_SAMPLES_SHOWN = 60
 _FRAME_MS = 16
 _SLOW_SECONDS = 0.15  # text is read, not watched
 
@@ -66,7 +68,7 @@ class Window(QtWidgets.QMainWindow):
         self.live.sheet.setFocus()
 
         session.notices.told.connect(self.status.tell)
-        session.document.changed.connect(self._show_title)
+        session.document.changed.connect(self._fit_simulation)
         session.document.opened.connect(self._restart_simulation)
         self.source.connecting.connect(self._prepare_for)
         self.tabs.currentChanged.connect(lambda: self.refresh(everything=True))
@@ -88,6 +90,7 @@ class Window(QtWidgets.QMainWindow):
             self._slow_due = now + _SLOW_SECONDS
             self.session.desk.watch(snapshot)
             self._show_troubles(snapshot)
+            self._show_title()
             for part in (self.source, self.status, self.tuning, self.live.replay_bar, tab, self.picker):
                 if part is not None:
                     part.show_snapshot(snapshot)
@@ -162,8 +165,14 @@ class Window(QtWidgets.QMainWindow):
     def _prepare_for(self, spec: SourceSpec) -> None:
         view = self.session.view
         view.pause(False)
-        view.set_span(None if spec.is_file else view.span or 10)
+        least = _FEWEST_SAMPLES_SHOWN * self.session.document.model.discrete.dt
+        view.set_span(None if spec.is_file else max(view.span or 10, least))
         self.live.replay_bar.begin(follow=self.session.document.origin == spec.where)
+
+    def _fit_simulation(self) -> None:
+        """A simulated device goes on through an edit, so that a mismatch shows, unless its size changes."""
+        if dimensions_of(self.session.document.model) != dimensions_of(self.session.bench.snapshot.model):
+            self._restart_simulation()
 
     def _restart_simulation(self) -> None:
         source = self.session.bench.snapshot.source
@@ -174,6 +183,12 @@ class Window(QtWidgets.QMainWindow):
         source, notices, document = snapshot.source, self.session.notices, self.session.document
         choose = Remedy("Choose columns…", self.pick_columns) if source.last_rows else None
         notices.track("source", source.trouble, self.source.baud_remedy() if source.wrong_baud else choose)
+        notices.track("time", source.warnings.get("time"), choose)
+        hidden_error = document.draft_error and self.tabs.currentWidget() is not self.design
+        notices.track(
+            "draft",
+            "The model's text has an error, so its last valid form is in use." if hidden_error else None,
+        )
         notices.track("columns", source.warnings.get("columns"), choose)
 
         def adopt_rate() -> None:

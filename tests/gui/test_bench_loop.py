@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import control
 import numpy as np
 import pytest
@@ -137,3 +139,31 @@ def test_validation_passes_then_names_a_pasted_predictor_gain(launch, until, tmp
     page = choose_file(tmp_path / "report.html")
     click(tab.report)
     assert "Fail" in page.read_text()
+
+
+def test_offers_and_verdicts_are_withdrawn_when_what_they_rest_on_changes(launch, until):
+    window = launch(source="sim://", samples=300, **FAST)
+    document, desk, tab = window.session.document, window.session.desk, window.device
+    window.tabs.setCurrentWidget(tab)
+    until(lambda: desk.running and tab.validate.isEnabled())
+    click(tab.validate)
+    until(lambda: tab.found)
+    tab.tolerance.setValue(0.5)
+    until(lambda: tab.found is None)
+
+    document.edit(document.file.with_values({"k": 9}))
+    desk.push(document.model)
+    click(window.tuning.autotune.tune)
+    until(lambda: notice(window, "device") and window.tuning.autotune.proposal)
+    enter(noise(window, "Q1").field, "3")
+    assert (notice(window, "device"), window.tuning.autotune.proposal) == ("", None)
+
+
+def test_an_old_gain_is_not_put_back_on_a_device_that_now_runs_another_model(launch, until):
+    window = launch(source="sim://", **FAST)
+    desk = window.session.desk
+    until(lambda: desk.running and desk.ready)
+    running = desk.running
+    desk.return_to(replace(running, dt=1.0))
+    until(lambda: "no longer runs" in notice(window, "device"))
+    assert not desk.history

@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose
 from pyqtgraph.Qt import QtWidgets
 
 import hil
-from tests.gui.hands import click, enter, latest, noise, notice, panes
+from tests.gui.hands import QTest, click, enter, latest, noise, notice, panes
 
 WALK = '# mine\ndomain = "discrete"\ndt = 0.004\nA = 1\nC = 1\nQ = 1  # drift\nR = 2  # sensor\n'
 
@@ -113,3 +113,34 @@ def test_the_model_port_and_theme_are_remembered_but_a_lost_file_is_no_obstacle(
     assert (second.source.spec().where, second.source.spec().baud) == ("COM7", 9600)
     walk.unlink()
     assert launch(None).session.document.origin == "spring-mass-damper"
+
+
+def test_typing_that_was_not_entered_is_saved_too(launch, walk):
+    window = launch(walk)
+    field = noise(window, "R1").field
+    field.selectAll()
+    QTest.keyClicks(field, "0.777")
+    window.design.editor.text.appendPlainText("gate = 5")
+    assert window.models.save()
+    assert (hil.load_model(walk).R.item(), hil.load_model(walk).gate) == (0.777, 5)
+
+
+def test_mending_the_text_keeps_what_was_tuned_while_it_was_broken(launch, until, walk):
+    window = launch(walk)
+    document, editor = window.session.document, window.design.editor
+    editor.text.setPlainText(WALK + "oops")
+    until(lambda: notice(window, "draft") and "unsaved" in window.windowTitle())
+    enter(noise(window, "Q1").field, "0.5")
+    editor.text.setPlainText(WALK + "gate = 5")
+    until(lambda: document.model.gate)
+    assert document.model.Q.item() == 0.5
+    assert editor.text.toPlainText() == document.file.text
+
+
+def test_a_refused_hand_set_gain_does_not_leave_the_last_one_to_be_pushed(launch, walk):
+    window = launch(walk)
+    enter(window.design.gain, "0.25")
+    enter(window.design.gain, "[1 2 3]")
+    assert window.session.document.hand_gain is None
+    enter(window.design.gain, "3")
+    assert "not stable" in notice(window, "gain")

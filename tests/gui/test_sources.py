@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 
 import hil
 from hil.bench.snapshot import State
+from hil.bench.source import SourceSpec
 from tests.cable import Cable
 from tests.gui.hands import click, enter, latest, noise, notice, panes
 from tests.support import hil as command
@@ -24,12 +25,11 @@ def test_columns_are_picked_previewed_and_saved_into_the_model_file(launch, unti
     picker = window.picker
     picker.signals["range"].setCurrentText('col("Distance (mm)") / 1000')
     picker.time.setCurrentText("ms")
-    picker.unit.setCurrentText("ms")
-    assert picker.preview.cells[2][:2] == ["Distance (mm)", "799"]
+    assert picker.preview.cells[2][:3] == ["2", "Distance (mm)", "799"]
     click(picker.save)
     until(lambda: latest(window).stretch and ended(window) and not notice(window, "source"))
     assert latest(window).stretch.samples.z[-1, 0] == 0.799
-    assert hil.read(model, log).t[-1] == pytest.approx(5.98)
+    assert hil.read(hil.load_model(model, dt=0.02), log).t[-1] == pytest.approx(5.98)
     assert set(comments) <= set(model.read_text().splitlines())
 
     until(lambda: "50 Hz" in notice(window, "rate"))
@@ -107,3 +107,26 @@ def test_a_model_with_no_steady_state_says_so_in_place_of_that_plot(launch, unti
     until(lambda: varying.box.layers)
     assert "no steady-state filter" in steady.box.note
     assert np.isfinite(varying.box.layers[0].envelope.low).any()
+
+
+def test_captured_samples_survive_a_failed_connection_and_an_edit_that_is_undone(launch, until):
+    window = launch(source="sim://", samples=100, dt=0.004)
+    bench, document = window.session.bench, window.session.document
+    bench.disconnect()
+    until(lambda: latest(window).source.state == State.CLOSED)
+    held = len(latest(window).stretch)
+    bench.connect(SourceSpec("/dev/ttyHIL404"))
+    until(lambda: latest(window).source.trouble)
+    document.edit(document.file.with_values({"dt": 0.0041}))
+    until(lambda: latest(window).stretch is None)
+    document.undo()
+    until(lambda: len(latest(window).stretch or ()) == held)
+
+
+def test_a_recording_cannot_change_a_model_file_of_the_users(launch, until, tmp_path):
+    command("run", "tilt", "sim://", "--set", "R=7", "--samples", 50, "--record", tmp_path / "run.hil")
+    command("new", "tilt", "-o", tmp_path / "mine.toml")
+    window = launch(tmp_path / "mine.toml", tmp_path / "run.hil")
+    window.live.replay_bar.follow.setChecked(True)
+    window.refresh(everything=True)
+    assert window.session.document.file.text == (tmp_path / "mine.toml").read_text()
