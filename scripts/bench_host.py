@@ -7,6 +7,8 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import io
+import re
 import statistics
 import subprocess
 import sys
@@ -104,10 +106,9 @@ def pipeline(count: int = 10_000_000) -> None:
     model, z = problem(2, 1, 20_000)
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.csv")
-        made = hil.read("spring-mass-damper", "sim://", samples=count)
-        with log.open("w") as file:
-            file.write("t,force,range\n")
-            np.savetxt(file, np.column_stack((made.t, made.u, made.z)), "%.2f,%.4f,%.4f")
+        made, rows = hil.read("spring-mass-damper", "sim://", samples=count // 10), io.StringIO()
+        np.savetxt(rows, np.column_stack((made.t, made.u, made.z)), "%.2f,%.4f,%.4f")
+        log.write_text("t,force,range\n" + 10 * rows.getvalue())
         filterpy, *ours = in_turn(
             lambda: with_filterpy(model, z),
             command("run", "spring-mass-damper", "sim://", "--samples", count),
@@ -129,27 +130,19 @@ def commands() -> None:
 
 def memory(count: int = 100_000_000) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        arguments = [
-            "run",
-            "spring-mass-damper",
-            "sim://",
-            "--samples",
-            str(count),
-            "--record",
-            f"{folder}/run.hil",
-        ]
-        run, sizes = subprocess.Popen([HIL, *arguments], stdout=subprocess.DEVNULL), []
-        while not (ended := os.wait4(run.pid, os.WNOHANG))[0]:
-            sizes.append(
-                int(Path(f"/proc/{run.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
-            )
-            time.sleep(0.2)
-    if ended[1]:
+        line = f"run spring-mass-damper sim:// --samples {count} --record run.hil"
+        run, sizes = subprocess.Popen([HIL, *line.split()], stdout=subprocess.DEVNULL, cwd=folder), []
+        while run.poll() is None:
+            status = Path(f"/proc/{run.pid}/status").read_text()
+            if kilobytes := re.search(r"VmHWM:\s*(\d+).*VmRSS:\s*(\d+)", status, re.DOTALL):
+                sizes.append([int(each) * 1024 / 1e6 for each in kilobytes.groups()])
+            time.sleep(0.05)
+    if run.returncode:
         raise SystemExit("The run failed.")
-    early, late = (sizes[len(sizes) * tenths // 10] / 1e6 for tenths in (2, 9))
+    early, late = (sizes[len(sizes) * tenths // 10][1] for tenths in (2, 9))
     print(
         f"{count:,} samples, recording: {early:.0f} MB a fifth of the way, {late:.0f} MB near the end, "
-        f"{ended[2].ru_maxrss * 1024 / 1e6:.0f} MB at most (target 500)"
+        f"{sizes[-1][0]:.0f} MB at most (target 500)"
     )
 
 

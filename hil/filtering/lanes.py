@@ -1,4 +1,4 @@
-"""A matrix product for compiled loops, two rows by four columns at a time.
+"""A matrix product for compiled loops, four rows by four columns at a time.
 
 At these sizes BLAS spends longer on the call than on the sum, and numba leaves plain loops scalar.
 So this one operation is written in LLVM's vector instructions, which it fits to any processor.
@@ -15,7 +15,6 @@ from numba.extending import intrinsic
 from hil.arrays import Floats
 
 _LANES = 4
-_ROWS = 2
 _VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
 
 
@@ -27,7 +26,7 @@ def padded(matrix: Floats) -> Floats:
     return result
 
 
-def _product(*, transposed: bool) -> Any:
+def _product(*, height: int, transposed: bool = False) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         out, base, left, right = (
             None if kind == types.none else context.make_array(kind)(context, builder, value)
@@ -49,14 +48,14 @@ def _product(*, transposed: bool) -> Any:
                 vector = builder.insert_element(vector, entry, cgutils.int32_t(lane))
             return vector
 
-        index, totals = cgutils.intp_t, [cgutils.alloca_once(builder, _VECTOR) for _ in range(_ROWS)]
+        index, totals = cgutils.intp_t, [cgutils.alloca_once(builder, _VECTOR) for _ in range(height)]
         last = builder.sub(size(out, 0), index(1))
         with (
-            cgutils.for_range_slice(builder, index(0), size(out, 0), index(_ROWS)) as (top, _),
+            cgutils.for_range_slice(builder, index(0), size(out, 0), index(height)) as (top, _),
             cgutils.for_range_slice(builder, index(0), size(out, 1), index(_LANES)) as (j, _),
         ):
             # Past the end, the last row is simply worked out again.
-            wanted = (builder.add(top, index(offset)) for offset in range(_ROWS))
+            wanted = (builder.add(top, index(offset)) for offset in range(height))
             rows = [builder.select(builder.icmp_signed("<", i, last), i, last) for i in wanted]
             for i, total in zip(rows, totals, strict=True):
                 builder.store(builder.load(vector_at(base, i, j), align=8) if base else _VECTOR(None), total)
@@ -77,10 +76,12 @@ def _product(*, transposed: bool) -> Any:
     return intrinsic(typed)
 
 
-product = _product(transposed=False)
+product = _product(height=4)
 """product(out, base, left, right): out = base + left right.
 
 All are C-ordered matrices, and all but `left` must be `padded`. `base` may be None, or `out` itself.
 """
-transposed_product = _product(transposed=True)
+transposed_product = _product(height=4, transposed=True)
 """The same, with left' in place of left."""
+row_product = _product(height=1)
+"""The same as `product`, and faster where `left` is a single row."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from hil.arrays import Flags, Floats, Integers
 from hil.compiled import compiled, keep_loops_short
-from hil.filtering.lanes import padded, product, transposed_product
+from hil.filtering.lanes import padded, product, row_product, transposed_product
 
 GATE_PATIENCE = 5
 """After this many rejections in a row the change is taken as real, and the gate opens until it has passed."""
@@ -93,13 +93,13 @@ def run_block(
             if motion_of[k] != loaded:
                 loaded = motion_of[k]
                 At, Bt, Q = motions[0][loaded], motions[1][loaded], motions[2][loaded]
-            product(moved, None, x, At)
-            product(x, moved, held_input, Bt)
+            row_product(moved, None, x, At)
+            row_product(x, moved, held_input, Bt)
         for j in range(m):
             if math.isfinite(u[k, j]):
                 held_input[0, j] = u[k, j]
-        product(e, None, x, Ct)
-        product(e, e, held_input, Dt)
+        row_product(e, None, x, Ct)
+        row_product(e, e, held_input, Dt)
 
         # Once P has reached its limit to the last digit, it stays there until a sample is late or left out.
         regular = motion_of[k] == 0
@@ -151,7 +151,7 @@ def run_block(
                 Lt[i, j] *= inverse
 
         if any_used:
-            product(x, x, e, Lt)
+            row_product(x, x, e, Lt)
             if adapting:  # Joseph's form: P - L C P would lose every digit when Q/R is large
                 product(keep_t, identity, minus_Ct, Lt)
                 product(square, None, P, keep_t)
