@@ -84,19 +84,19 @@ def filters() -> None:
         compare_filters(n, p, targets)
 
 
-def compare_filters(n: int, p: int, targets: str, count: int = 20_000) -> None:
-    model, z = problem(n, p, count)
-    samples = Samples.from_arrays(model, z)
+def compare_filters(n: int, p: int, targets: str) -> None:
+    model, z = problem(n, p, 400_000 // n)
+    samples, few = Samples.from_arrays(model, z), z[:10_000]  # filterpy is too slow to be given them all
     jobs = (
-        lambda: Filter(model).process(samples).x[-1],
-        lambda: with_filterpy(model, z),
+        lambda: Filter(model).process(samples).x,
+        lambda: with_filterpy(model, few),
         with_statsmodels(model, z),
     )
-    for peer in jobs[1:]:
-        np.testing.assert_allclose(jobs[0](), peer(), rtol=1e-6, atol=1e-9)
-    ours, filterpy, statsmodels = in_turn(*jobs)
+    for peer, k in zip(jobs[1:], (len(few), len(z)), strict=True):
+        np.testing.assert_allclose(jobs[0]()[k - 1], peer(), rtol=1e-6, atol=1e-9)
+    ours, filterpy, statsmodels = np.divide(in_turn(*jobs), (len(z), len(few), len(z)))
     print(
-        f"{n} states, {p} outputs: {1e9 * ours / count:,.0f} ns a sample; {filterpy / ours:.0f} times "
+        f"{n} states, {p} outputs: {1e9 * ours:,.0f} ns a sample; {filterpy / ours:.0f} times "
         f"filterpy and {statsmodels / ours:.1f} times statsmodels (targets {targets})"
     )
 

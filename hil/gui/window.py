@@ -30,7 +30,7 @@ from hil.link.recording import is_recording, recorded_model
 
 _ROOMY = QtCore.QSize(1400, 900)
 _FEWEST_SAMPLES_SHOWN = 60
-_FRAME_MS = 16
+_FRAME_MS, _EAGER_MS = 16, 3
 _SLOW_SECONDS = 0.15  # text is read, not watched
 
 
@@ -76,6 +76,7 @@ class Window(QtWidgets.QMainWindow):
         self._timer = QtCore.QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()
+        session.document.changed.connect(self._pace)
 
     def refresh(self, *, everything: bool = False) -> None:
         snapshot, last, now = self.session.bench.snapshot, self._last, time.monotonic()
@@ -85,6 +86,7 @@ class Window(QtWidgets.QMainWindow):
             everything |= (
                 not last or snapshot.model is not last.model or snapshot.source.state != last.source.state
             )
+        self._pace()
         tab = self.tabs.currentWidget()
         if everything or now >= self._slow_due:
             self._slow_due = now + _SLOW_SECONDS
@@ -129,6 +131,12 @@ class Window(QtWidgets.QMainWindow):
             return
         self._timer.stop()
         self.session.bench.close()
+
+    def _pace(self) -> None:
+        """A retune is shown as soon as it is ready, not at the next frame."""
+        awaited = self._last is not None and self._last.model is not self.session.document.model
+        if self._timer.interval() != (interval := _EAGER_MS if awaited else _FRAME_MS):
+            self._timer.setInterval(interval)
 
     def _add_menus(self) -> None:
         document = self.session.document
