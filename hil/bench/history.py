@@ -1,7 +1,7 @@
 """The latest samples with their estimates, which a new tuning redraws."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -91,7 +91,7 @@ class History:
     def add(self, samples: Samples) -> None:
         if self.stretch and self.stretch.samples.is_printed != samples.is_printed:
             self._samples = self.stretch = None
-            self._total, samples = 0, replace(samples, restart=np.append(True, samples.restart[1:]))
+            self._total, samples = 0, samples.restarted()
         self._mark_events(samples)
         estimates = self.bank.process(samples)
         self._total += len(samples)

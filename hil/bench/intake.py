@@ -225,5 +225,5 @@ class Intake:
             self.remarks.extend([remark] * min(int(restarts), _REMARKS_KEPT))
         if self._restart_next:
             self._restart_next = False
-            samples = replace(samples, restart=np.append(True, samples.restart[1:]))
+            samples = samples.restarted()
         return samples

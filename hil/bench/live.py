@@ -20,9 +20,7 @@ from hil.design.model_file import ModelFile
 from hil.design.steady_state import SteadyState
 from hil.errors import HilError, InputError, InternalError, LinkError
 from hil.filtering.blocks import Samples
-from hil.link.baud import find_baud
 from hil.link.device import Device
-from hil.link.port import PortSettings
 from hil.link.stored import Replay
 
 _BLOCK_SECONDS = 0.008  # bytes gather, so that a fast source costs no more calls than a slow one
@@ -140,10 +138,9 @@ class LiveBench:
         self._publish()
         if spec.baud is None and not (spec.is_file or spec.is_simulated):
             try:
-                baud = find_baud(PortSettings(spec.where, dtr=spec.dtr, rts=spec.rts), stop_if_cancelled)
+                spec = replace(spec, baud=spec.port_settings(stop_if_cancelled).baud)
             except InterruptedError:
                 return
-            spec = replace(spec, baud=baud)
         self._feed = feed = Feed(spec, self._file)
         # Only now, so that a source that cannot be opened costs no samples.
         self._history, self._set_aside = (

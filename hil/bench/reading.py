@@ -68,11 +68,16 @@ def gather(feed: Feed, limit: Limit, watch: Watcher = lambda feed: None) -> Samp
     blocks: list[Samples] = []
     held = 0
     for samples in read_blocks(feed, limit, watch):
-        if blocks and blocks[0].is_printed != samples.is_printed:
-            blocks.clear()
-        blocks.append(samples)
+        keep(blocks, samples)
         held += sum(column.size for column in vars(samples).values() if column is not None)
         if held > MOST_VALUES_HELD:
             count = sum(map(len, blocks[:-1]))
             raise InputError(f"The source is too long to hold at once. Use --samples {count} or fewer.")
     return Samples.join(blocks)
+
+
+def keep(blocks: list[Samples], samples: Samples) -> None:
+    """Adds to `blocks`, and forgets those there if they prove to have been a boot message."""
+    if blocks and blocks[0].is_printed != samples.is_printed:
+        blocks.clear()
+    blocks.append(samples)

@@ -52,9 +52,10 @@ class SourceSpec:
                 return path.is_file()
             return not path.is_char_device() and (path.exists() or bool(path.suffix))
 
-    def port_settings(self) -> PortSettings:
+    def port_settings(self, trying: Callable[[int], None] = lambda baud: None) -> PortSettings:
+        """`trying` is told each rate, if one must be found, and may raise to cancel."""
         settings = PortSettings(self.where, self.baud or DEFAULT_BAUD, self.dtr, self.rts)
-        return settings if self.baud else replace(settings, baud=find_baud(settings))
+        return settings if self.baud else replace(settings, baud=find_baud(settings, trying))
 
 
 class Opened(NamedTuple):

@@ -12,7 +12,7 @@ from hil import __version__
 from hil.bench.feed import Feed
 from hil.bench.push import check_dimensions, dimensions_of, gain_set
 from hil.bench.rate import Rate
-from hil.bench.reading import Limit, Watcher, gather, read_blocks
+from hil.bench.reading import Limit, Watcher, gather, keep, read_blocks
 from hil.bench.source import SourceSpec, device_behind
 from hil.design.model import Model
 from hil.design.model_file import ModelFile
@@ -71,9 +71,7 @@ def validate(
         blocks: list[Samples] = []
         wanted = _PRINTED_SAMPLES + settling
         for block in read_blocks(feed, _LIVE_LIMIT, watch_for_text):
-            if blocks and blocks[0].is_printed != block.is_printed:
-                blocks.clear()
-            blocks.append(block)
+            keep(blocks, block)
             count, is_brief = (
                 feed.intake.counts.samples,
                 feed.intake.speaks_protocol or block.device_estimate is None,

@@ -1,7 +1,7 @@
 """The blocks of arrays that go into and come out of a filter, one row a sample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -72,6 +72,10 @@ class Samples(Block):
     def is_printed(self) -> bool:
         """Printed samples that the protocol's follow were a boot message, and are to be forgotten."""
         return self.gain_id is None
+
+    def restarted(self) -> "Samples":
+        """The same samples, with the filters beginning again at the first."""
+        return replace(self, restart=np.append(True, self.restart[1:]))
 
     def steps(self, dt: float) -> Integers:
         """The whole steps that firmware takes to reach each sample."""

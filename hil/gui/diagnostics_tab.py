@@ -59,6 +59,7 @@ class DiagnosticsTab(QtWidgets.QWidget):
 
     def _plot(self, stretch: Stretch, output: int) -> None:
         from hil.filtering.diagnostics import diagnose  # which would slow the window's start
+        from hil.filtering.verdict import FEWEST_READINGS
 
         varying = stretch.estimates["tv"]
         found = {
@@ -68,7 +69,7 @@ class DiagnosticsTab(QtWidgets.QWidget):
             for key, estimates in stretch.estimates.items()
         }
         if not (main := found["tv"]):
-            self.sheet.say("There are too few readings yet; 50 are needed.")
+            self.sheet.say(f"There are too few readings yet; {FEWEST_READINGS} are needed.")
             return
         if not self.sheet.charts:
             self.sheet.arrange(_blank_charts())

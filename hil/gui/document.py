@@ -119,8 +119,6 @@ class Document(QtCore.QObject):
             self.pinned = None  # its band would no longer be true
         if old.C.shape != new.C.shape:
             self.hand_gain = None
-        self.file, self._gesture = (
-            file if file.path == self.file.path else replace(file, path=self.file.path),
-            gesture,
-        )
+        self.file = file if file.path == self.file.path else replace(file, path=self.file.path)
+        self._gesture = gesture
         self.changed.emit()
