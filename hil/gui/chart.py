@@ -19,6 +19,16 @@ _KEEPING_THE_UNIT = Qt.TextElideMode.ElideLeft
 _BELOW_THE_AXIS = 4  # a row of the plot's own grid
 
 
+class _Legend(pg.LegendItem):
+    """One that stays where its chart's layout puts it."""
+
+    def updateSize(self) -> None:
+        self.updateGeometry()  # pyqtgraph's own would also move it to the corner
+
+    def mouseDragEvent(self, event: Any) -> None:
+        event.ignore()
+
+
 class Chart(pg.PlotItem):
     """pyqtgraph reads its labels as HTML and lets them widen the plot, so the title here is our own."""
 
@@ -57,8 +67,7 @@ class Chart(pg.PlotItem):
 
     def curve(self, x: ArrayLike, y: ArrayLike, key: str, name: str = "", style: Any = SOLID) -> None:
         if name and self.legend is None:
-            self.legend = pg.LegendItem(labelTextColor=theme.ink(), colCount=2, verSpacing=-8, frame=False)
-            self.legend.mouseDragEvent = lambda event: event.ignore()
+            self.legend = _Legend(labelTextColor=theme.ink(), colCount=2, verSpacing=-8, frame=False)
             self.layout.addItem(self.legend, _BELOW_THE_AXIS, 0, 1, 2, Qt.AlignmentFlag.AlignHCenter)
         pen = pg.mkPen(theme.trace_colour(key), width=2 if style == SOLID else 1, style=style)
         values = np.asarray(y, np.float64)

@@ -11,6 +11,7 @@ from hil.bench.history import History
 from hil.bench.snapshot import State
 from hil.filtering.blocks import Samples
 from hil.gui import theme
+from hil.gui.chart import Chart, Sheet
 from hil.gui.envelope import bin_edges, survey
 from hil.gui.layers import Reducer
 from hil.gui.traces import rows_for
@@ -147,3 +148,18 @@ def test_one_outlier_beside_a_gap_stays_visible_at_any_zoom(at, reach, bins, sig
     envelope = survey(values[rows], edges, sigma[rows])
     marked = np.append(envelope.outlier_low, envelope.outlier_high)
     assert marked[np.isfinite(marked)].tolist() == [sign * 3.01]
+
+
+def test_a_legend_stays_below_its_chart_when_the_curves_are_drawn_again(qapp):
+    sheet, chart = Sheet(), Chart("title", "across", "up")
+    sheet.arrange([[chart]])
+    sheet.show()
+    for _ in range(2):
+        qapp.processEvents()
+        chart.clear()
+        chart.curve([0, 1], [0, 1], "ss", "a name")
+        qapp.processEvents()
+    chart.clear()
+    chart.curve([0, 1], [0, 1], "ss", "a name")
+    assert chart.legend.y() >= chart.getViewBox().geometry().bottom()
+    sheet.close()
